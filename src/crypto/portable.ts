@@ -1,0 +1,66 @@
+// The suites in plain JavaScript, from @noble/ciphers. They run everywhere.
+import { cmac, gcm } from '@noble/ciphers/aes.js';
+import { xchacha20poly1305 } from '@noble/ciphers/chacha.js';
+import { joinBytes } from '../bytes.js';
+import { type Aead, TAG_LENGTH } from './aead.js';
+
+function joined(chunks: readonly Uint8Array[]): Uint8Array {
+  return chunks.length === 1 ? chunks[0]! : joinBytes(chunks);
+}
+
+export function portableXChaCha(key: Uint8Array): Aead {
+  return {
+    seal(nonce, associated, data) {
+      xchacha20poly1305(key, nonce, joined(associated)).encrypt(data.subarray(0, -TAG_LENGTH), data);
+    },
+    open(nonce, associated, data) {
+      try {
+        xchacha20poly1305(key, nonce, joined(associated)).decrypt(data, data.subarray(0, -TAG_LENGTH));
+        return true;
+      } catch {
+        return false;
+      }
+    },
+  };
+}
+
+/** The two CMAC inputs that XAES-256-GCM (c2sp.org/XAES-256-GCM) derives its GCM key from. */
+export function xaesKeyBlocks(nonce: Uint8Array): Uint8Array {
+  const blocks = new Uint8Array(32);
+  blocks[1] = 1;
+  blocks[17] = 2;
+  blocks[2] = blocks[18] = 0x58;
+  for (let index = 0; index < 12; index++) blocks[4 + index] = blocks[20 + index] = nonce[index]!;
+  return blocks;
+}
+
+export function portableXaes(key: Uint8Array): Aead {
+  function run(
+    direction: 'encrypt' | 'decrypt',
+    nonce: Uint8Array,
+    associated: readonly Uint8Array[],
+    data: Uint8Array,
+  ): void {
+    const blocks = xaesKeyBlocks(nonce);
+    const gcmKey = joinBytes([cmac(blocks.subarray(0, 16), key), cmac(blocks.subarray(16), key)]);
+    try {
+      const input = direction === 'encrypt' ? data.subarray(0, -TAG_LENGTH) : data;
+      const output = gcm(gcmKey, nonce.subarray(12), joined(associated))[direction](input);
+      data.set(output);
+      output.fill(0);
+    } finally {
+      gcmKey.fill(0);
+    }
+  }
+  return {
+    seal: (nonce, associated, data) => run('encrypt', nonce, associated, data),
+    open(nonce, associated, data) {
+      try {
+        run('decrypt', nonce, associated, data);
+        return true;
+      } catch {
+        return false;
+      }
+    },
+  };
+}

@@ -1,0 +1,40 @@
+import { definitionOf, setDefinition } from '../classes/declarations.js';
+import { type Class, type ClassOptions, checkedClassOptions } from '../classes/options.js';
+import { plannedClasses } from '../classes/plan.js';
+import { quote, usageError } from '../errors.js';
+import { hideFromConsole } from './console.js';
+
+/**
+ * Gives a class its stored name and its marks, without decorators. Returns the class.
+ *
+ * @example defineClass(Session, { name: 'Session', encrypted: ['accessToken'], transient: ['db'] });
+ */
+export function defineClass<C extends Class>(
+  type: C,
+  definition: ClassOptions<C['prototype']> & { name: string },
+): C {
+  if (typeof type !== 'function' || !type.prototype)
+    throw usageError('defineClass takes a class, then { name, ...options }.');
+  const { name, ...given } = definition ?? {};
+  const options = checkedClassOptions(name, given as ClassOptions<never>);
+  const earlier = definitionOf(type);
+  // A hot reload defines a third-party class again, with the same marks. Other marks would be lost on someone.
+  const sameMarks = describeMarks(options) === describeMarks(earlier?.options ?? {});
+  if (earlier && (earlier.name !== name || !sameMarks)) {
+    throw usageError(
+      `Class ${quote(earlier.name)} is already defined, with another name or other marks. Define it once.`,
+    );
+  }
+  if (!sameMarks && plannedClasses.has(type)) {
+    throw usageError(
+      `Class ${quote(name)} is marked after a serializer began to use a subclass. Define it first.`,
+    );
+  }
+  setDefinition(type, { name, options, histories: earlier?.histories ?? new WeakMap() });
+  hideFromConsole(type.prototype);
+  return type;
+}
+
+function describeMarks({ encrypted = [], clear = [], transient = [] }: ClassOptions): string {
+  return JSON.stringify([encrypted, clear, transient]);
+}

@@ -1,0 +1,162 @@
+// Trees → value. It follows the order of flatten.ts, and knows nothing of how instances are made.
+import { SealpackError } from '../errors.js';
+import { type Limits, limitError } from '../limits.js';
+import type { Tree } from '../trees.js';
+import { BUILT_IN_BY_TAG } from './built-ins.js';
+import { ENCRYPTED, Tag, isTag } from './tags.js';
+import { type Shape, TreeReader, assignShape, badTree } from './tree-reader.js';
+
+/** An instance as a record holds it. */
+export interface StoredInstance {
+  classIndex: number;
+  shape: Shape;
+  values: unknown[];
+  /** The positions of the fields that were encrypted in their own right. */
+  encrypted: number[];
+  /** The whole instance was inside the ciphertext. */
+  enclosed: boolean;
+}
+
+export interface InstanceMaker {
+  readonly classCount: number;
+  /** An object for the plain object at the root to be read into. */
+  plainRoot?(): object | undefined;
+  /** The instance to be, or undefined if it can only be made from its fields. */
+  begin(classIndex: number, isRoot: boolean): object | undefined;
+  finish(blank: object | undefined, stored: StoredInstance): object;
+}
+
+/** Without `secret`, each secret value comes out as `[encrypted]`. */
+export function build(
+  clear: Tree,
+  secret: Tree | undefined,
+  instances: InstanceMaker,
+  limits: Limits,
+): unknown {
+  return new Builder(clear, secret, instances, limits).root();
+}
+
+class Builder {
+  readonly #clear: TreeReader;
+  readonly #secret: TreeReader | undefined;
+  readonly #instances: InstanceMaker;
+  readonly #limits: Limits;
+  #values = 1;
+
+  constructor(clear: Tree, secret: Tree | undefined, instances: InstanceMaker, limits: Limits) {
+    this.#clear = new TreeReader(clear);
+    this.#secret = secret && new TreeReader(secret);
+    this.#instances = instances;
+    this.#limits = limits;
+  }
+
+  root(): unknown {
+    const value = this.#read(this.#clear, 1);
+    this.#clear.expectEnd();
+    this.#secret?.expectEnd();
+    return value;
+  }
+
+  #read(tree: TreeReader, depth: number): unknown {
+    const token = tree.token();
+    if (!isTag(token)) return token;
+    switch (token) {
+      case Tag.object:
+      case Tag.bareObject:
+        return this.#readObject(tree, token === Tag.object ? Object.prototype : null, depth);
+      case Tag.array: {
+        const array: unknown[] = [];
+        tree.objects.push(array);
+        return this.#readItems(tree, tree.count(), depth, array);
+      }
+      case Tag.instance:
+        return this.#readInstance(tree, depth);
+      case Tag.secret:
+        if (tree !== this.#clear) throw badTree();
+        return this.#readSecret(depth);
+      case Tag.reference:
+        return referTo(tree, tree);
+      case Tag.clearReference:
+        if (tree === this.#clear) throw badTree();
+        return referTo(this.#clear, tree);
+      default:
+        return token >= Tag.utf16 ? tree.taggedPrimitive(token) : this.#readBuiltIn(tree, token, depth);
+    }
+  }
+
+  #readSecret(depth: number): unknown {
+    return this.#secret ? this.#read(this.#secret, depth) : ENCRYPTED;
+  }
+
+  #enter(count: number, depth: number): void {
+    if (depth > this.#limits.maxDepth) throw limitError('maxDepth', this.#limits);
+    if ((this.#values += count) > this.#limits.maxValues) throw limitError('maxValues', this.#limits);
+  }
+
+  #readItems(tree: TreeReader, count: number, depth: number, items: unknown[]): unknown[] {
+    this.#enter(count, depth);
+    for (let left = count; left > 0; left--) items.push(this.#read(tree, depth + 1));
+    return items;
+  }
+
+  #readObject(tree: TreeReader, prototype: object | null, depth: number): object {
+    const target = depth === 1 ? this.#instances.plainRoot?.() : undefined;
+    const object: object = target ?? (prototype ? {} : Object.create(null));
+    tree.objects.push(object);
+    const shape = tree.shape();
+    const values = this.#readItems(tree, shape.names.length, depth, []);
+    assignShape(object, target ? Object.prototype : prototype, shape, values);
+    return object;
+  }
+
+  #readInstance(tree: TreeReader, depth: number): object {
+    const classIndex = tree.below(this.#instances.classCount);
+    const shape = tree.shape();
+    this.#enter(shape.names.length, depth);
+    const blank = this.#instances.begin(classIndex, depth === 1);
+    const number = tree.objects.push(blank) - 1;
+    const stored: StoredInstance = {
+      classIndex,
+      shape,
+      values: [],
+      encrypted: [],
+      enclosed: tree !== this.#clear,
+    };
+    for (let slot = 0; slot < shape.names.length; slot++) {
+      const encrypted = tree.take(Tag.secret);
+      if (encrypted) stored.encrypted.push(slot);
+      stored.values.push(encrypted ? this.#readSecret(depth + 1) : this.#read(tree, depth + 1));
+    }
+    return (tree.objects[number] = this.#instances.finish(blank, stored));
+  }
+
+  #readBuiltIn(tree: TreeReader, tag: number, depth: number): object {
+    const type = BUILT_IN_BY_TAG.get(tag);
+    if (!type) throw badTree();
+    const value = 'build' in type ? validParts(() => type.build(tree)) : type.blank();
+    tree.objects.push(value);
+    if ('fill' in type) {
+      const items = this.#readItems(tree, tree.count(), depth, []);
+      validParts(() => type.fill(value, items));
+    }
+    return value;
+  }
+}
+
+function referTo(owner: TreeReader, tree: TreeReader): unknown {
+  const object = owner.objects[tree.below(owner.objects.length)];
+  if (object !== undefined) return object;
+  throw new SealpackError(
+    'ERR_VALIDATION',
+    'The record has a cycle through a class that fromFields makes. Use create instead.',
+  );
+}
+
+/** The errors of RegExp, URL and the like quote their input. */
+function validParts<T>(make: () => T): T {
+  try {
+    return make();
+  } catch {
+    throw badTree();
+  }
+}

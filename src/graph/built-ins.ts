@@ -1,0 +1,253 @@
+// One entry for each built-in type, with its write and its read side by side.
+import { NodeBuffer } from '../bytes.js';
+import { classOf, isPlatformClass } from '../classes/lineage.js';
+import { ownValues, putProperty } from './properties.js';
+import { Tag } from './tags.js';
+
+/** Gives a leaf its parts in order, and throws if one has another type. */
+export interface LeafParts {
+  primitive(): unknown;
+  string(): string;
+  number(): number;
+  bytes(): Uint8Array;
+}
+
+interface Common<T> {
+  readonly tag: number;
+  readonly classNames: readonly string[];
+  /** True if `split` accounts for own properties. Otherwise a value that has any is refused. */
+  readonly coversProperties?: boolean;
+  split(value: T, className: string): unknown[];
+}
+
+/** A type whose parts are primitives or bytes. */
+export interface Leaf<T = object> extends Common<T> {
+  build(parts: LeafParts): T;
+}
+
+/** A type that holds any values. It exists before them, so that they can refer back to it. */
+export interface Container<T = object> extends Common<T> {
+  blank(): T;
+  fill(target: T, items: readonly unknown[]): void;
+  /** The key that leads to an item, for paths. Items without one go by position. */
+  keyAt?(items: readonly unknown[], index: number): unknown;
+}
+
+export type BuiltIn = Leaf | Container;
+
+function expect(condition: boolean): asserts condition {
+  if (!condition) throw new TypeError('The parts do not make a value of this type.');
+}
+
+const date: Leaf<Date> = {
+  tag: Tag.date,
+  classNames: ['Date'],
+  split: (value) => [Date.prototype.getTime.call(value)],
+  build: (parts) => new Date(parts.number()),
+};
+
+const regExp: Leaf<RegExp> = {
+  tag: Tag.regExp,
+  classNames: ['RegExp'],
+  split: (value) => [value.source, value.flags, Number(value.lastIndex)],
+  build: (parts) => Object.assign(new RegExp(parts.string(), parts.string()), { lastIndex: parts.number() }),
+};
+
+const boxed: Leaf = {
+  tag: Tag.boxed,
+  classNames: ['Boolean', 'Number', 'String', 'BigInt'],
+  coversProperties: true,
+  split(value, className) {
+    const primitive = Reflect.get(globalThis, className).prototype.valueOf.call(value);
+    expect(Object.keys(value).length === (primitive.length ?? 0));
+    return [primitive];
+  },
+  build(parts) {
+    const primitive = parts.primitive();
+    expect(primitive !== undefined && primitive !== null);
+    return Object(primitive);
+  },
+};
+
+const url: Leaf<URL> = {
+  tag: Tag.url,
+  classNames: ['URL'],
+  split: (value) => [value.href],
+  build: (parts) => new URL(parts.string()),
+};
+
+const urlSearchParams: Leaf<URLSearchParams> = {
+  tag: Tag.urlSearchParams,
+  classNames: ['URLSearchParams'],
+  split: (value) => [value.toString()],
+  build: (parts) => new URLSearchParams(parts.string()),
+};
+
+const domException: Leaf<DOMException> = {
+  tag: Tag.domException,
+  classNames: ['DOMException'],
+  split: (value) => [value.message, value.name],
+  build: (parts) => new DOMException(parts.string(), parts.string()),
+};
+
+// The position in this list is stored: only add to its end.
+// prettier-ignore
+const BINARY_KINDS = [
+  'Uint8Array', 'Buffer', 'ArrayBuffer', 'DataView', 'Int8Array', 'Uint8ClampedArray', 'Int16Array', 'Uint16Array',
+  'Int32Array', 'Uint32Array', 'Float32Array', 'Float64Array', 'BigInt64Array', 'BigUint64Array', 'Float16Array',
+];
+
+const binary: Leaf<ArrayBuffer | ArrayBufferView> = {
+  tag: Tag.binary,
+  classNames: BINARY_KINDS,
+  // Listing a typed array's properties would take a string for each element.
+  coversProperties: true,
+  split(value, className) {
+    const bytes = ArrayBuffer.isView(value)
+      ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
+      : new Uint8Array(value, 0, value.byteLength);
+    return [BINARY_KINDS.indexOf(className), bytes];
+  },
+  build(parts) {
+    const kind = BINARY_KINDS[parts.number()];
+    const bytes = parts.bytes();
+    expect(kind !== undefined);
+    if (kind === 'Uint8Array') return bytes;
+    if (kind === 'Buffer') return NodeBuffer?.from(bytes.buffer) ?? bytes;
+    return kind === 'ArrayBuffer' ? bytes.buffer : new (Reflect.get(globalThis, kind))(bytes.buffer);
+  },
+};
+
+const map: Container<Map<unknown, unknown>> = {
+  tag: Tag.map,
+  classNames: ['Map'],
+  split(value) {
+    const items: unknown[] = [];
+    Map.prototype.forEach.call(value, (item, key) => items.push(key, item));
+    return items;
+  },
+  blank: () => new Map(),
+  fill(target, items) {
+    expect(items.length % 2 === 0);
+    for (let index = 0; index < items.length; index += 2) target.set(items[index], items[index + 1]);
+  },
+  keyAt: (items, index) => (index % 2 === 1 ? items[index - 1] : undefined),
+};
+
+const set: Container<Set<unknown>> = {
+  tag: Tag.set,
+  classNames: ['Set'],
+  split: (value) => [...Set.prototype.values.call(value)],
+  blank: () => new Set(),
+  fill(target, items) {
+    for (const item of items) target.add(item);
+  },
+};
+
+const ERROR_KINDS = [
+  'Error',
+  'EvalError',
+  'RangeError',
+  'ReferenceError',
+  'SyntaxError',
+  'TypeError',
+  'URIError',
+  'AggregateError',
+];
+
+/** The kind, then name, enumerability and value of each own property: message, stack, cause and any others. */
+const error: Container<Error> = {
+  tag: Tag.error,
+  classNames: ERROR_KINDS,
+  coversProperties: true,
+  split(value, className) {
+    const names = Object.getOwnPropertyNames(value);
+    const enumerable = new Set(Object.keys(value));
+    return [
+      className,
+      ...ownValues(value, names).flatMap((item, index) => [
+        names[index],
+        enumerable.has(names[index]!),
+        item,
+      ]),
+    ];
+  },
+  blank() {
+    const target = new Error();
+    for (const name of Object.getOwnPropertyNames(target)) Reflect.deleteProperty(target, name);
+    return target;
+  },
+  fill(target, items) {
+    const kind = items[0] as string;
+    expect(ERROR_KINDS.includes(kind) && items.length % 3 === 1);
+    Object.setPrototypeOf(target, Reflect.get(globalThis, kind).prototype);
+    for (let index = 1; index < items.length; index += 3) {
+      const [name, enumerable, value] = items.slice(index, index + 3);
+      expect(typeof name === 'string' && typeof enumerable === 'boolean');
+      putProperty(target, name, value, enumerable);
+    }
+  },
+  keyAt: (items, index) => items[index - 2],
+};
+
+/** An array with holes or named properties: its length, then name and value of each property. */
+export const irregularArray: Container<unknown[]> = {
+  tag: Tag.irregularArray,
+  classNames: [],
+  split(value) {
+    const names = Object.keys(value);
+    return [value.length, ...ownValues(value, names).flatMap((item, index) => [names[index], item])];
+  },
+  blank: () => [],
+  fill(target, items) {
+    expect(items.length % 2 === 1 && typeof items[0] === 'number');
+    // At the greatest length V8 keeps the array sparse, so a claimed length allocates nothing.
+    target.length = 0xffffffff;
+    for (let index = 1; index < items.length; index += 2) {
+      const name = items[index];
+      expect(typeof name === 'string' && name !== 'length');
+      putProperty(target, name, items[index + 1]);
+    }
+    target.length = items[0];
+  },
+  keyAt: (items, index) => items[index - 1],
+};
+
+const BUILT_INS = [
+  date,
+  map,
+  set,
+  binary,
+  regExp,
+  error,
+  boxed,
+  irregularArray,
+  url,
+  urlSearchParams,
+  domException,
+] as BuiltIn[];
+
+export const BUILT_IN_BY_TAG: ReadonlyMap<number, BuiltIn> = new Map(
+  BUILT_INS.map((type) => [type.tag, type]),
+);
+
+export const BUILT_IN_BY_CLASS_NAME: ReadonlyMap<string, BuiltIn> = new Map(
+  BUILT_INS.flatMap((type) => type.classNames.map((name) => [name, type] as const)),
+);
+
+// Depends on nothing but the prototype, so one serializer cannot affect another through it.
+const platformNames = new WeakMap<object, string>([
+  [Object.prototype, 'Object'],
+  [Array.prototype, 'Array'],
+]);
+if (NodeBuffer) platformNames.set(NodeBuffer.prototype, 'Buffer');
+
+/** The name of the built-in class with exactly this prototype, in this realm or another. */
+export function platformClassName(prototype: object): string | undefined {
+  let name = platformNames.get(prototype);
+  if (name === undefined) {
+    const type = classOf(prototype);
+    if (type && isPlatformClass(type)) platformNames.set(prototype, (name = type.name));
+  }
+  return name;
+}

@@ -1,0 +1,21 @@
+/** Sets an own property without meeting a setter, so that `__proto__` is a name like any other. */
+export function putProperty(target: object, name: string, value: unknown, enumerable = true): void {
+  Object.defineProperty(target, name, { value, enumerable, writable: true, configurable: true });
+}
+
+export function isObject(value: unknown): value is object {
+  return typeof value === 'object' && value !== null;
+}
+
+export function ownValues(source: object, names: readonly string[]): unknown[] {
+  const values: unknown[] = new Array(names.length);
+  for (let index = 0; index < names.length; index++)
+    values[index] = (source as Record<string, unknown>)[names[index]!];
+  return values;
+}
+
+export function enumerableSymbols(source: object): symbol[] {
+  const symbols = Object.getOwnPropertySymbols(source);
+  if (symbols.length === 0) return symbols;
+  return symbols.filter((symbol) => Object.prototype.propertyIsEnumerable.call(source, symbol));
+}

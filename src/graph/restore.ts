@@ -1,0 +1,203 @@
+// Makes instances from stored fields. This is the only place where a read runs class code.
+import type { StoredClass } from '../classes/allowlist.js';
+import type { Fields } from '../classes/options.js';
+import { type ClassPlan, isEncrypted } from '../classes/plan.js';
+import { SealpackError, quote, usageError } from '../errors.js';
+import type { Limits } from '../limits.js';
+import type { Trees } from '../trees.js';
+import { abandon, isThenable } from '../waiting.js';
+import { type InstanceMaker, type StoredInstance, build } from './build.js';
+import { remember } from './history.js';
+import { isObject, putProperty } from './properties.js';
+import { watchFields } from './provenance.js';
+import { type Target, intoMismatch } from './target.js';
+import { assignShape } from './tree-reader.js';
+
+export interface RestoreOptions {
+  /** The record's class table, and the plan for each of its entries. */
+  classes: readonly StoredClass[];
+  plans: readonly ClassPlan[];
+  limits: Limits;
+  services: unknown;
+  target: Target | undefined;
+}
+
+/** Builds the graph, then runs the afterRead hooks, innermost instance first. */
+export function restore({ clear, secret }: Trees, options: RestoreOptions): unknown {
+  const restorer = new Restorer(options, secret.tokens.length > 0);
+  const value = build(clear, secret, restorer, options.limits);
+  if (options.target && value !== options.target.object) throw intoMismatch();
+  restorer.runAfterRead();
+  return value;
+}
+
+function classCode<T>(plan: ClassPlan, what: string, run: () => T): T {
+  let result: T;
+  try {
+    result = run();
+  } catch (thrown) {
+    const message = `${what} of class ${quote(plan.name)} refused the record. See revealSensitiveCause().`;
+    throw new SealpackError('ERR_VALIDATION', message, { path: plan.name, sensitiveCause: thrown });
+  }
+  // A rejection could no longer refuse the record.
+  if (isThenable(result) && !(result instanceof plan.type)) {
+    abandon(result);
+    throw usageError(`${what} of class ${quote(plan.name)} returned a promise. Hooks must be synchronous.`);
+  }
+  return result;
+}
+
+function objectFrom(plan: ClassPlan, hook: string, run: () => unknown): object {
+  const result = classCode(plan, hook, run);
+  if (isObject(result)) return result;
+  throw new SealpackError('ERR_VALIDATION', `${hook} of class ${quote(plan.name)} returned no object.`, {
+    path: plan.name,
+  });
+}
+
+// Only the constructor can add #private fields, and reading one that is missing throws.
+const needsConstructor = new WeakMap<ClassPlan, boolean>();
+
+function hasPrivateState(plan: ClassPlan): boolean {
+  if (!needsConstructor.has(plan)) {
+    try {
+      for (const accessor of plan.accessors.values()) accessor.get(Object.create(plan.type.prototype));
+      needsConstructor.set(plan, false);
+    } catch {
+      needsConstructor.set(plan, true);
+    }
+  }
+  return needsConstructor.get(plan)!;
+}
+
+class Restorer implements InstanceMaker {
+  readonly classCount: number;
+  readonly #options: RestoreOptions;
+  readonly #hasSecrets: boolean;
+  #awaitingHooks: Map<object, ClassPlan> | undefined;
+
+  constructor(options: RestoreOptions, hasSecrets: boolean) {
+    this.classCount = options.plans.length;
+    this.#options = options;
+    this.#hasSecrets = hasSecrets;
+  }
+
+  plainRoot(): object | undefined {
+    return this.#options.target?.claim(undefined);
+  }
+
+  begin(classIndex: number, isRoot: boolean): object | undefined {
+    const { plans, services, target } = this.#options;
+    const plan = plans[classIndex]!;
+    const { create, fromFields } = plan.options;
+    if (isRoot && target) return target.claim(plan);
+    if (fromFields) return undefined;
+    if (create) {
+      const blank = objectFrom(plan, 'create', () => create(services));
+      if (Object.getPrototypeOf(blank) === plan.type.prototype) return blank;
+      throw usageError(`create of class ${quote(plan.name)} must return an instance of exactly that class.`);
+    }
+    if (plan.accessors.size > 0 && hasPrivateState(plan)) {
+      return objectFrom(plan, 'The constructor', () => Reflect.construct(plan.type, []));
+    }
+    return Object.create(plan.type.prototype);
+  }
+
+  finish(blank: object | undefined, stored: StoredInstance): object {
+    const plan = this.#options.plans[stored.classIndex]!;
+    const { version } = this.#options.classes[stored.classIndex]!;
+    const { names } = stored.shape;
+    const encrypted = stored.encrypted.map((slot) => names[slot]!);
+    const migrates = version < plan.version && plan.options.migrate !== undefined;
+
+    let instance: object;
+    if (blank && !migrates && !this.#options.target && takesAsStored(plan, names)) {
+      assignShape((instance = blank), plan.type.prototype, stored.shape, stored.values);
+      remember(plan, instance, { enclosed: stored.enclosed, encrypted });
+    } else {
+      instance = this.#convert(plan, blank, stored, encrypted, migrates ? version : undefined);
+    }
+    if (plan.afterRead.length > 0) (this.#awaitingHooks ??= new Map()).set(instance, plan);
+    return instance;
+  }
+
+  /** The long way: through migrate, the unknown-field policy, and setters or fromFields. */
+  #convert(
+    plan: ClassPlan,
+    blank: object | undefined,
+    stored: StoredInstance,
+    encrypted: string[],
+    fromVersion: number | undefined,
+  ): object {
+    let fields: Fields = {};
+    assignShape(fields, Object.prototype, stored.shape, stored.values);
+    if (fromVersion !== undefined) {
+      const untraced = this.#hasSecrets ? watchFields(fields, new Set(encrypted), true) : undefined;
+      const old = fields;
+      fields = { ...objectFrom(plan, 'migrate', () => plan.options.migrate!(old, fromVersion)) };
+      encrypted.push(...(untraced?.(fields) ?? []));
+    }
+    const unknown = applyFieldPolicy(plan, fields);
+    const remaining = new Set(Object.values(fields));
+    const dropped = stored.encrypted
+      .map((slot) => stored.values[slot])
+      .filter((value) => !remaining.has(value))
+      .filter(isObject);
+
+    const instance =
+      blank ?? objectFrom(plan, 'fromFields', () => plan.options.fromFields!(fields, this.#options.services));
+    if (blank) classCode(plan, 'A setter or read-only field', () => setFields(plan, blank, fields));
+    // Unknown fields on the instance itself get written again, unless toFields chooses the fields.
+    const kept = !blank || plan.options.toFields ? unknown : undefined;
+    remember(plan, instance, { enclosed: stored.enclosed, encrypted, kept, dropped });
+    return instance;
+  }
+
+  runAfterRead(): void {
+    for (const [instance, plan] of this.#awaitingHooks ?? []) {
+      const history = plan.histories.get(instance);
+      const encrypted = Object.keys(instance).filter(
+        (name) => isEncrypted(plan, name) || history?.encrypted?.has(name),
+      );
+      const untraced = this.#hasSecrets ? watchFields(instance, new Set(encrypted), false) : undefined;
+      for (const hook of plan.afterRead)
+        classCode(plan, 'afterRead', () => hook(instance, this.#options.services));
+      if (untraced) remember(plan, instance, { enclosed: false, encrypted: untraced(instance) });
+    }
+  }
+}
+
+/** True if the stored fields can simply become the own properties of an empty object. */
+function takesAsStored(
+  { options, unknownFields, accessors, transient }: ClassPlan,
+  names: readonly string[],
+): boolean {
+  if (options.create || options.toFields || unknownFields !== 'keep' || accessors.size > 0) return false;
+  return transient.size === 0 || !names.some((name) => transient.has(name));
+}
+
+/** Removes from `fields` what the class does not take, and returns the unknown fields that it keeps. */
+function applyFieldPolicy(plan: ClassPlan, fields: Fields): Map<string, unknown> {
+  const unknown = new Map<string, unknown>();
+  for (const name of Object.keys(fields)) {
+    const known = plan.known?.has(name) ?? true;
+    if (plan.transient.has(name) || (!known && plan.unknownFields === 'drop')) {
+      delete fields[name];
+    } else if (!known && plan.unknownFields === 'reject') {
+      const message = `Class ${quote(plan.name)} rejects the unknown field ${quote(name)}. Add it to fields, or migrate it.`;
+      throw new SealpackError('ERR_VALIDATION', message, { path: plan.name });
+    } else if (!known) {
+      unknown.set(name, fields[name]);
+    }
+  }
+  return unknown;
+}
+
+function setFields(plan: ClassPlan, instance: object, fields: Fields): void {
+  for (const [name, value] of Object.entries(fields)) {
+    const set = plan.accessors.get(name)?.set;
+    if (set) set(instance, value);
+    else if (Object.hasOwn(instance, name)) (instance as Fields)[name] = value;
+    else putProperty(instance, name, value);
+  }
+}

@@ -1,0 +1,25 @@
+export type { Class, ClassOptions, Fields, Services } from './classes/options.js';
+export type { SuiteName } from './crypto/suites.js';
+export { type MemberDecorator, encrypted, field, serializable, transient } from './define/decorators.js';
+export { defineClass } from './define/define-class.js';
+export { type ErrorCode, SealpackError } from './errors.js';
+export {
+  type RecordDocument,
+  type RecordInfo,
+  type RecordInput,
+  inspect,
+  isRecord,
+  toDocument,
+  toText,
+} from './forms.js';
+export type { StandardSchema } from './graph/expectations.js';
+export { redact } from './graph/redact.js';
+export { type Key, type KeyProvider, type KeyWrapper, generateKey } from './keys/key.js';
+export { Keyring, type KeyringKey } from './keys/keyring.js';
+export { type RefreshOptions, refreshingKeys } from './keys/refreshing-keys.js';
+export type { Limits } from './limits.js';
+export type { Context } from './record/context.js';
+export type { DeserializeOptions, SerializeOptions, SerializerOptions } from './serializer-options.js';
+export { Serializer } from './serializer.js';
+export type { Chunks } from './stream/frames.js';
+export { deserializeStream, rotateStream, serializeStream } from './stream/stream.js';

@@ -1,0 +1,78 @@
+import { bytesToHex } from '@noble/hashes/utils.js';
+import { isBytes } from '../bytes.js';
+import { KEY_LENGTH } from '../crypto/aead.js';
+import { SealpackError } from '../errors.js';
+
+/** A secret with a public name. */
+export interface Key {
+  /** Stored in each record: 1 to 64 of `A-Z a-z 0-9 . _ -`. */
+  id: string;
+  /** 32 random bytes. */
+  secret: Uint8Array;
+}
+
+/** Where a serializer gets its keys. It is asked on every call. */
+export interface KeyProvider {
+  /** The key that writes. */
+  currentKey(): Key | Promise<Key>;
+  /** The key that a record names, or `undefined` if there is none. Throw if you cannot tell. */
+  keyById(id: string): Key | undefined | Promise<Key | undefined>;
+}
+
+/** Keeps the keys in a keyring encrypted. See `sealpack/wrappers`. */
+export interface KeyWrapper {
+  /** Encrypts the key's secret, bound to its id. */
+  wrap(key: Key): Promise<Uint8Array>;
+  /** Gives the 32 bytes back. */
+  unwrap(id: string, wrapped: Uint8Array): Promise<Uint8Array>;
+}
+
+export const KEY_ID_RULE = 'an id is 1 to 64 of A-Z a-z 0-9 . _ -';
+
+export function isKeyId(id: unknown): id is string {
+  return typeof id === 'string' && /^[\w.-]{1,64}$/.test(id);
+}
+
+/** `place` never quotes the id: a misplaced secret may stand where the id should. */
+export function invalidKey(place: string, problem: string): SealpackError {
+  return new SealpackError('ERR_KEY_INVALID', `${place}: ${problem}.`);
+}
+
+export function checkKey(key: unknown, place: string): asserts key is Key {
+  const { id, secret } = (key ?? {}) as Partial<Key>;
+  if (!isKeyId(id)) throw invalidKey(place, `the id is missing or not valid; ${KEY_ID_RULE}`);
+  if (!isBytes(secret)) throw invalidKey(place, 'the secret must be a Uint8Array of 32 bytes');
+  if (secret.length !== KEY_LENGTH) {
+    throw invalidKey(place, `the key has ${secret.length} bytes, not 32. Make one with "sealpack keygen"`);
+  }
+  if (secret.every((byte) => byte === 0)) {
+    throw invalidKey(place, 'the key is all zeros. Make one with "sealpack keygen"');
+  }
+}
+
+const hidden = (): string => '[hidden]';
+
+/** A copy of a key that prints nothing secret. The hooks sit on the bytes, so they survive `{ ...key }`. */
+export function concealedKey(id: string, secret: Uint8Array): Key {
+  const copy = Object.defineProperties(new Uint8Array(secret), {
+    toJSON: { value: hidden },
+    toString: { value: hidden },
+    [Symbol.for('nodejs.util.inspect.custom')]: { value: hidden },
+  });
+  return {
+    id,
+    // A getter, because console.dir and assertion diffs ignore the hooks.
+    get secret(): Uint8Array {
+      return copy;
+    },
+  };
+}
+
+/** Makes a random key. Without `id`, it gets 8 random hex digits as its id. */
+export function generateKey(id: string = bytesToHex(crypto.getRandomValues(new Uint8Array(4)))): Key {
+  const secret = crypto.getRandomValues(new Uint8Array(KEY_LENGTH));
+  const key = concealedKey(id, secret);
+  secret.fill(0);
+  checkKey(key, 'generateKey');
+  return key;
+}

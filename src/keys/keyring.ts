@@ -1,0 +1,123 @@
+import { SealpackError } from '../errors.js';
+import { checkMethods, checkOptionNames } from '../options.js';
+import { type Key, type KeyProvider, type KeyWrapper, checkKey, concealedKey, invalidKey } from './key.js';
+import { type KeyringEntry, checkEntries, decodeText, parseEntries, writingEntry } from './keyring-text.js';
+
+/** A key in a keyring. Until `activeFrom` it only reads. */
+export interface KeyringKey extends Key {
+  activeFrom?: Date;
+}
+
+/** A fixed list of keys. The first whose time has come writes, and all of them read. */
+export class Keyring implements KeyProvider {
+  readonly #entries: { id: string; place: string; key: Key; activeFrom: Date | undefined }[];
+  readonly #byId: Map<string, Key>;
+
+  constructor(keys: readonly KeyringKey[]) {
+    if (!Array.isArray(keys))
+      throw invalidKey('Keyring', 'expected an array of keys. For text, use Keyring.parse');
+    this.#entries = keys.map((key: KeyringKey, index) => {
+      const place = `Keyring entry ${index + 1}`;
+      const activeFrom = key?.activeFrom;
+      checkKey(key, place);
+      checkOptionNames(key, ['id', 'secret', 'activeFrom'], place);
+      if (activeFrom !== undefined && !Number.isFinite(activeFrom?.getTime?.())) {
+        throw invalidKey(place, 'activeFrom must be a valid Date');
+      }
+      return {
+        id: key.id,
+        place,
+        key: concealedKey(key.id, key.secret),
+        activeFrom: activeFrom && new Date(activeFrom),
+      };
+    });
+    checkEntries(this.#entries);
+    this.#byId = new Map(this.#entries.map(({ id, key }) => [id, key]));
+  }
+
+  /** Reads entries of the form `id:key` or `id:key@2027-01-01T00:00:00Z`, separated by line ends or commas. */
+  static parse(textOrBytes: string | Uint8Array): Keyring {
+    const entries = readEntries(textOrBytes);
+    for (const { bytes, place } of entries) {
+      if (bytes.length >= 48) {
+        throw invalidKey(
+          place,
+          `the key has ${bytes.length} bytes, not 32. If it is wrapped, give its wrapper`,
+        );
+      }
+    }
+    return fromEntries(entries);
+  }
+
+  /** Reads the keyring in an environment variable. */
+  static fromEnv(name = 'SEALPACK_KEYS'): Keyring {
+    const text = globalThis.process?.env[name];
+    if (text) return Keyring.parse(text);
+    // The argument is quoted only if it cannot be a keyring that was passed by mistake.
+    const place = /^[A-Z_][A-Z\d_]{0,39}$/.test(name) ? name : 'The environment variable';
+    throw invalidKey(place, 'it is not set. Set it to the output of "sealpack keygen"');
+  }
+
+  /** Reads a keyring whose keys are wrapped. Each key is unwrapped once, here. */
+  static async unwrap(textOrBytes: string | Uint8Array, wrapper: KeyWrapper): Promise<Keyring> {
+    checkMethods(wrapper, ['unwrap'], 'Keyring.unwrap needs a wrapper from "sealpack/wrappers".');
+    const entries = readEntries(textOrBytes);
+    for (const entry of entries) {
+      try {
+        entry.bytes = new Uint8Array(await wrapper.unwrap(entry.id, entry.bytes));
+      } catch (cause) {
+        if (cause instanceof SealpackError)
+          throw new SealpackError(cause.code, `${entry.place}: ${cause.message}`, { cause });
+        throw new SealpackError(
+          'ERR_KEY_PROVIDER',
+          `${entry.place}: the wrapper failed. Its error is the cause.`,
+          { cause },
+        );
+      }
+    }
+    return fromEntries(entries);
+  }
+
+  /** The key that writes now. */
+  currentKey(): Key {
+    const entry = writingEntry(this.#entries);
+    if (!entry) throw invalidKey('Keyring', 'no key is active yet. Keep the old key until the new one is');
+    return entry.key;
+  }
+
+  /** Any key of the ring, active or not. */
+  keyById(id: string): Key | undefined {
+    return this.#byId.get(id);
+  }
+
+  /** The ids, in order. */
+  get ids(): string[] {
+    return [...this.#byId.keys()];
+  }
+
+  /** Shows the ids only. */
+  toJSON(): { ids: string[] } {
+    return { ids: this.ids };
+  }
+
+  /** Shows the ids only. */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `Keyring [ ${this.ids.join(', ')} ]`;
+  }
+}
+
+function readEntries(textOrBytes: string | Uint8Array): KeyringEntry[] {
+  const entries = parseEntries(decodeText(textOrBytes));
+  checkEntries(entries);
+  return entries;
+}
+
+function fromEntries(entries: readonly KeyringEntry[]): Keyring {
+  try {
+    // Checked here too, so that the error names the line.
+    for (const { id, bytes, place } of entries) checkKey({ id, secret: bytes }, place);
+    return new Keyring(entries.map(({ id, bytes, activeFrom }) => ({ id, secret: bytes, activeFrom })));
+  } finally {
+    for (const { bytes } of entries) bytes.fill(0);
+  }
+}

@@ -1,0 +1,163 @@
+// The layout of a record, as docs/format.md states it.
+import { copyChunks, totalLength } from '../bytes.js';
+import type { StoredClass } from '../classes/allowlist.js';
+import { NONCE_LENGTH, TAG_LENGTH } from '../crypto/aead.js';
+import { COMMITMENT_LENGTH, type RecordKey } from '../crypto/record-key.js';
+import { SUITES, type Suite } from '../crypto/suites.js';
+import { SealpackError, malformed } from '../errors.js';
+import { isKeyId } from '../keys/key.js';
+import { type Limits, limitError } from '../limits.js';
+import type { Token } from '../trees.js';
+import { Cursor, binaryHeader, float64Bytes } from './framing.js';
+import { type TreeSpan, scanTree } from './tree-bytes.js';
+
+const ELEMENTS = 12;
+const MAGIC = [0xa2, 0x73, 0x70]; // "sp"
+const FORMAT_VERSION = 1;
+const FLAG_COMPRESSED = 1;
+const MAX_CLASSES = 4096;
+const MAX_CLASS_NAME_BYTES = 512;
+export const LATEST_TIME = 8.64e15;
+
+/** A parsed record. Nothing in it is authenticated yet, and its byte arrays are views of `bytes`. */
+export interface Envelope {
+  readonly bytes: Uint8Array;
+  readonly suite: Suite;
+  readonly compressed: boolean;
+  readonly keyId: string;
+  readonly commitment: Uint8Array;
+  readonly nonce: Uint8Array;
+  readonly expiresAt: number | undefined;
+  readonly classes: readonly StoredClass[];
+  readonly clear: TreeSpan;
+  /** The class table and the clear tree lie between these. */
+  readonly visibleStart: number;
+  readonly visibleEnd: number;
+  /** The ciphertext, tag included, runs from here to the end. */
+  readonly ciphertextStart: number;
+}
+
+/** True for the start of a record of any format version. */
+export function hasMagic(bytes: Uint8Array): boolean {
+  return (
+    bytes.length > 4 &&
+    bytes[0]! >> 4 === 9 &&
+    bytes[1] === MAGIC[0] &&
+    bytes[2] === MAGIC[1] &&
+    bytes[3] === MAGIC[2]
+  );
+}
+
+export function unsupported(what: string): SealpackError {
+  return new SealpackError('ERR_UNSUPPORTED_FORMAT', `This sealpack cannot read ${what}. Upgrade it.`);
+}
+
+export function parseEnvelope(bytes: Uint8Array): Envelope {
+  if (!hasMagic(bytes)) throw malformed('it does not start like one');
+  const cursor = new Cursor(bytes, 1 + MAGIC.length);
+  const version = cursor.unsigned();
+  if (version !== FORMAT_VERSION) throw unsupported(`format version ${version}`);
+  if (bytes[0] !== (0x90 | ELEMENTS)) throw malformed('it has the wrong number of elements');
+  const suiteId = cursor.unsigned();
+  const suite = SUITES.find(({ id }) => id === suiteId);
+  if (!suite) throw unsupported(`suite ${suiteId}`);
+  const flags = cursor.unsigned();
+  if (flags > FLAG_COMPRESSED) throw unsupported(`flags ${flags}`);
+
+  const keyId = cursor.name(64);
+  if (!isKeyId(keyId)) throw malformed('its key id is not valid');
+  const commitment = cursor.binary();
+  const nonce = cursor.binary();
+  if (commitment.length !== COMMITMENT_LENGTH || nonce.length !== NONCE_LENGTH) {
+    throw malformed('its commitment or nonce has the wrong length');
+  }
+  const expiresAt = cursor.nilOrFloat();
+  if (expiresAt !== undefined && !(Math.abs(expiresAt) <= LATEST_TIME))
+    throw malformed('its expiry is no time');
+
+  const visibleStart = cursor.position;
+  const classes = parseClassTable(cursor);
+  const clear = scanTree(cursor);
+  const visibleEnd = cursor.position;
+  const ciphertextStart = cursor.skipBinary();
+  cursor.expectEnd();
+  if (bytes.length - ciphertextStart < TAG_LENGTH) throw malformed('it has no tag');
+  const compressed = flags === FLAG_COMPRESSED;
+  return {
+    bytes,
+    suite,
+    compressed,
+    keyId,
+    commitment,
+    nonce,
+    expiresAt,
+    classes,
+    clear,
+    visibleStart,
+    visibleEnd,
+    ciphertextStart,
+  };
+}
+
+function parseClassTable(cursor: Cursor): StoredClass[] {
+  const count = cursor.arrayLength() / 2;
+  if (!Number.isInteger(count) || count > MAX_CLASSES) throw malformed('its class table is not valid');
+  const classes: StoredClass[] = [];
+  while (classes.length < count) {
+    const stored = { name: cursor.name(MAX_CLASS_NAME_BYTES), version: cursor.unsigned() };
+    if (stored.version === 0) throw malformed('its class table is not valid');
+    classes.push(stored);
+  }
+  return classes;
+}
+
+export function classTable(classes: readonly StoredClass[]): Token[] {
+  if (classes.length > MAX_CLASSES)
+    throw new SealpackError('ERR_LIMIT', `A record holds at most ${MAX_CLASSES} classes.`);
+  const table: Token[] = [];
+  for (const { name, version } of classes) table.push(name, version);
+  return table;
+}
+
+/** All that goes into a record besides its key and nonce. */
+export interface Content {
+  readonly compressed: boolean;
+  readonly expiresAt: number | undefined;
+  /** The encoded class table and clear tree. */
+  readonly visible: readonly Uint8Array[];
+  readonly plaintext: readonly Uint8Array[];
+}
+
+/** A record in memory of its own, with the plaintext still where the ciphertext will be. */
+export function layOut(
+  content: Content,
+  key: RecordKey,
+  nonce: Uint8Array,
+  limits: Limits,
+): { bytes: Uint8Array; ciphertextStart: number } {
+  const { compressed, expiresAt, visible, plaintext } = content;
+  const head = [0x90 | ELEMENTS, ...MAGIC, FORMAT_VERSION, key.suite.id, compressed ? FLAG_COMPRESSED : 0];
+  if (key.id.length < 32) head.push(0xa0 | key.id.length);
+  else head.push(0xd9, key.id.length);
+  for (let index = 0; index < key.id.length; index++) head.push(key.id.charCodeAt(index));
+
+  const ciphertextLength = totalLength(plaintext) + TAG_LENGTH;
+  const chunks = [COMMITMENT_HEADER, key.commitment, NONCE_HEADER, nonce];
+  if (expiresAt === undefined) chunks.push(NIL);
+  else chunks.push(FLOAT_MARKER, float64Bytes(expiresAt));
+  for (const chunk of visible) chunks.push(chunk);
+  chunks.push(binaryHeader(ciphertextLength));
+
+  const ciphertextStart = head.length + totalLength(chunks);
+  if (ciphertextStart + ciphertextLength > limits.maxBytes) throw limitError('maxBytes', limits);
+  const bytes = new Uint8Array(ciphertextStart + ciphertextLength);
+  bytes.set(head);
+  copyChunks(chunks, bytes, head.length);
+  copyChunks(plaintext, bytes, ciphertextStart);
+  return { bytes, ciphertextStart };
+}
+
+const COMMITMENT_HEADER = binaryHeader(COMMITMENT_LENGTH);
+const NONCE_HEADER = binaryHeader(NONCE_LENGTH);
+const NIL = Uint8Array.of(0xc0);
+const FLOAT_MARKER = Uint8Array.of(0xcb);

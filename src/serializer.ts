@@ -1,0 +1,187 @@
+import { Allowlist } from './classes/allowlist.js';
+import type { RecordKey } from './crypto/record-key.js';
+import type { Suite } from './crypto/suites.js';
+import { SealpackError, usageError } from './errors.js';
+import { type RecordInput, checkClaimedFields, claimedFields, recordBytes } from './forms.js';
+import { capture } from './graph/capture.js';
+import { checkExpectations, checkType, validate } from './graph/expectations.js';
+import { copyBlobs } from './graph/flatten.js';
+import { restore } from './graph/restore.js';
+import { Target } from './graph/target.js';
+import { KeySource } from './keys/key-source.js';
+import { type Limits, resolveLimits } from './limits.js';
+import { checkOptionNames } from './options.js';
+import { type Context, captureContext } from './record/context.js';
+import { parseEnvelope } from './record/envelope.js';
+import { Sealer } from './record/sealer.js';
+import { Workspace } from './record/workspace.js';
+import {
+  DESERIALIZE_OPTIONS,
+  type DeserializeOptions,
+  SERIALIZE_OPTIONS,
+  type SerializeOptions,
+  type SerializerOptions,
+  checkSerializerOptions,
+  expiryOf,
+} from './serializer-options.js';
+import type { Tree } from './trees.js';
+import { type Steps, isThenable, runAsync, runSync } from './waiting.js';
+
+/** Turns values into sealed records, and back. Make one and share it. */
+export class Serializer {
+  /** The limits in force, defaults included. */
+  readonly limits: Readonly<Limits>;
+  readonly #suite: Suite;
+  readonly #keys: KeySource;
+  readonly #allowlist: Allowlist;
+  readonly #sealer: Sealer;
+  readonly #workspace = new Workspace();
+  readonly #services: unknown;
+  readonly #clock: () => number;
+
+  constructor(options: SerializerOptions) {
+    this.#suite = checkSerializerOptions(options);
+    this.limits = Object.freeze(resolveLimits(options.limits));
+    this.#keys = new KeySource(options.keys);
+    this.#allowlist = new Allowlist(options.allow ?? []);
+    this.#sealer = new Sealer(this.limits);
+    this.#services = options.services;
+    this.#clock = options.now ?? ((): number => Date.now());
+  }
+
+  // Each call is written once, as steps. `yield` is where the async form may wait and the Sync form may not.
+
+  *#write(value: unknown, options: SerializeOptions): Steps<Uint8Array> {
+    checkOptionNames(options, SERIALIZE_OPTIONS, 'serialize');
+    const { compress: compressed = false } = options;
+    if (typeof compressed !== 'boolean') throw usageError('compress must be true or false.');
+    const sealing = {
+      context: captureContext(options.context),
+      expiresAt: expiryOf(options, this),
+      compressed,
+    };
+
+    const trees = capture(value, this.#allowlist, this.limits, options);
+    const answer = this.#keys.current(this.#suite);
+    if (isThenable(answer)) copyBlobs(trees);
+    const key = (yield answer) as RecordKey;
+    return this.#sealer.seal(trees.classes, trees, key, sealing);
+  }
+
+  *#read(record: RecordInput, options: DeserializeOptions): Steps<unknown> {
+    checkOptionNames(options, DESERIALIZE_OPTIONS, 'deserialize');
+    const { type, schema, into } = options;
+    checkExpectations(type, schema);
+    const context = captureContext(options.context);
+    const target = into === undefined ? undefined : new Target(into);
+    const claimed = claimedFields(record);
+
+    const bytes = this.#workspace.copy(recordBytes(record, this.limits)); // size limit
+    try {
+      const envelope = parseEnvelope(bytes); // header
+      const { classes, keyId, suite, expiresAt } = envelope;
+      const plans = this.#allowlist.admit(classes); // allowlist and class versions
+      const key = (yield this.#keys.byId(keyId, suite)) as RecordKey; // key provider
+      this.#sealer.open(envelope, key, context); // commitment, tag
+      if (claimed) checkClaimedFields(claimed, envelope, this.limits);
+      if (expiresAt !== undefined && this.now() >= expiresAt) throw expired(expiresAt);
+      const trees = this.#sealer.decode(envelope); // parse
+      const value = restore(trees, { classes, plans, limits: this.limits, services: this.#services, target }); // build, hooks
+      if (type) checkType(value, type);
+      if (!schema) return value;
+      const output = (yield validate(value, schema)) as { value: unknown };
+      return type || target ? value : output.value;
+    } catch (error) {
+      target?.rollBack();
+      throw error;
+    } finally {
+      this.#workspace.wipe(bytes);
+    }
+  }
+
+  *#rotate(record: RecordInput, options: { context?: Context }): Steps<Uint8Array> {
+    checkOptionNames(options, ['context'], 'rotate');
+    const context = captureContext(options.context);
+    const claimed = claimedFields(record);
+
+    const bytes = this.#workspace.copy(recordBytes(record, this.limits));
+    try {
+      const envelope = parseEnvelope(bytes);
+      const { keyId, suite } = envelope;
+      this.#sealer.open(envelope, (yield this.#keys.byId(keyId, suite)) as RecordKey, context);
+      if (claimed) checkClaimedFields(claimed, envelope, this.limits);
+      const key = (yield this.#keys.current(this.#suite)) as RecordKey;
+      return this.#sealer.reseal(envelope, key, context);
+    } finally {
+      this.#workspace.wipe(bytes);
+    }
+  }
+
+  *#isBehind(record: RecordInput): Steps<boolean> {
+    const { keyId, suite } = parseEnvelope(recordBytes(record, this.limits));
+    const current = (yield this.#keys.current(this.#suite)) as RecordKey;
+    return keyId !== current.id || suite !== current.suite;
+  }
+
+  /** Seals a value under the current key. The value is captured before this returns its promise. */
+  serialize(value: unknown, options: SerializeOptions = {}): Promise<Uint8Array> {
+    return runAsync(this.#write(value, options));
+  }
+
+  /** `serialize`, for a provider that answers without a promise. */
+  serializeSync(value: unknown, options: SerializeOptions = {}): Uint8Array {
+    return runSync(this.#write(value, options));
+  }
+
+  /** Opens a record, given as bytes, text or a document. */
+  deserialize<T = unknown>(record: RecordInput, options: DeserializeOptions<T> = {}): Promise<T> {
+    return runAsync(this.#read(record, options as DeserializeOptions)) as Promise<T>;
+  }
+
+  /** `deserialize`, for a provider that answers without a promise. */
+  deserializeSync<T = unknown>(record: RecordInput, options: DeserializeOptions<T> = {}): T {
+    return runSync(this.#read(record, options as DeserializeOptions)) as T;
+  }
+
+  /** True if the record's header names another key or suite than the current one. */
+  needsRotation(record: RecordInput): Promise<boolean> {
+    return runAsync(this.#isBehind(record));
+  }
+
+  /** `needsRotation`, for a provider that answers without a promise. */
+  needsRotationSync(record: RecordInput): boolean {
+    return runSync(this.#isBehind(record));
+  }
+
+  /**
+   * Checks the tag, and seals the same content under the current key and suite. It needs no classes, builds
+   * nothing, and keeps the expiry.
+   */
+  rotate(record: RecordInput, options: { context?: Context } = {}): Promise<Uint8Array> {
+    return runAsync(this.#rotate(record, options));
+  }
+
+  /** `rotate`, for a provider that answers without a promise. */
+  rotateSync(record: RecordInput, options: { context?: Context } = {}): Uint8Array {
+    return runSync(this.#rotate(record, options));
+  }
+
+  /** @internal What `serialize` would encode, for telling whether a value has changed. */
+  snapshot(value: unknown): Tree {
+    const trees = capture(value, this.#allowlist, this.limits, { encrypt: 'all' });
+    copyBlobs(trees);
+    return trees.secret;
+  }
+
+  /** The time on the clock that expiry goes by. */
+  now(): number {
+    const time = this.#clock();
+    // Against NaN, nothing would ever expire.
+    if (!Number.isFinite(time)) throw usageError('now must return a number of milliseconds.');
+    return time;
+  }
+}
+
+function expired(expiresAt: number): SealpackError {
+  return new SealpackError('ERR_EXPIRED', `The record expired at ${new Date(expiresAt).toISOString()}.`);
+}

@@ -1,0 +1,114 @@
+import { runInNewContext } from 'node:vm';
+import { unpack } from 'msgpackr';
+import { describe, expect, test } from 'vitest';
+import { defineClass, inspect, toDocument } from '../../src/index.js';
+import { CASES } from '../support/cases.js';
+import { describeValue } from '../support/describe.js';
+import { Box, SECRET, codeOf, errorOf, holds, make, roundTrip, serializerFor } from '../support/setup.js';
+
+const serializer = serializerFor();
+
+describe.each(Object.entries(CASES))('%s', (_name, build) => {
+  test('comes back the same from a clear field, an encrypted field and the root', () => {
+    for (const value of [new Box(build(), 0), new Box(0, build()), build()]) {
+      expect(describeValue(roundTrip(serializer, value))).toEqual(describeValue(value));
+      expect(describeValue(roundTrip(serializer, value, { compress: true }))).toEqual(describeValue(value));
+    }
+    expect({}.polluted).toBeUndefined();
+  });
+
+  test('is visible to inspect, and survives as a document', () => {
+    const record = serializer.serializeSync(new Box(build(), 0));
+    expect(describeValue(inspect(record).clear.open)).toEqual(describeValue(build()));
+    const document = JSON.parse(JSON.stringify(toDocument(record)));
+    expect(describeValue(serializer.deserializeSync(document).open)).toEqual(describeValue(build()));
+  });
+});
+
+test('a record is one MessagePack value, with its clear fields readable', () => {
+  const decoded = unpack(serializer.serializeSync(new Box('visible', SECRET)));
+  expect(decoded).toHaveLength(12);
+  expect(decoded[9]).toEqual([-12, 0, 0, 2, 'open', 'hidden', 'visible', -1]);
+});
+
+test('long strings and huge bigints come back', () => {
+  const value = ['é'.repeat(70_000), 'x'.repeat(3_000_000), `\udc00${'y'.repeat(200_000)}`, 3n ** 200_000n];
+  expect(roundTrip(serializer, value).map((item, index) => item === value[index])).toEqual([
+    true,
+    true,
+    true,
+    true,
+  ]);
+});
+
+test('only the viewed bytes of a buffer are stored', () => {
+  const whole = Buffer.from(`${SECRET}|view|${SECRET}`);
+  const record = serializer.serializeSync(new Box(whole.subarray(SECRET.length, -SECRET.length), 0));
+  expect(holds(record, SECRET)).toBe(false);
+  expect(Buffer.from(serializer.deserializeSync(record).open.buffer).toString()).toBe('|view|');
+});
+
+test('an array of the greatest length takes no memory', () => {
+  const array = Object.assign([1], { length: 2 ** 32 - 1 });
+  expect(roundTrip(serializer, array).length).toBe(2 ** 32 - 1);
+});
+
+test('values from another realm come back as values of this one', () => {
+  const source = `({ list: [1, , new Date(5)], map: new Map([[/x/g, new Set([1n])]]), bytes: Uint16Array.of(1),
+    buffer: new ArrayBuffer(2), boxed: new String('s'), error: Object.assign(new TypeError('m'), { stack: '' }) })`;
+  expect(describeValue(roundTrip(serializer, runInNewContext(source)))).toEqual(
+    describeValue((0, eval)(source)),
+  ); // oxlint-disable-line no-eval
+});
+
+describe('what cannot be stored is refused with its path', () => {
+  class Stranger {}
+  class Lookup extends Map {}
+  class Failure extends Error {}
+  class Link extends URL {}
+  class List extends Array {}
+  const defined = [Lookup, Failure, Link, List].map((type) => defineClass(type, { name: type.name }));
+  const withSubclasses = serializerFor([Box, ...defined]);
+
+  test.each([
+    ['a function', () => {}],
+    ['a symbol', Symbol('s')],
+    ['a boxed symbol', Object(Symbol('s'))],
+    ['a promise', Promise.resolve()],
+    ['a WeakMap', new WeakMap()],
+    ['a WeakRef', new WeakRef(Box)],
+    ['a SharedArrayBuffer', new SharedArrayBuffer(1)],
+    ['a Blob', new Blob([])],
+    ['an iterator', [].values()],
+    ['an object that inherits from a plain one', Object.create({ a: 1 })],
+    ['an imitation of a Map', Object.create(Map.prototype)],
+    ['an imitation of a Date', Object.create(Date.prototype)],
+    ['a property named by a symbol', { [Symbol('s')]: 1 }],
+    ['a Date with properties', Object.assign(new Date(), { zone: 'UTC' })],
+    ['a subclass of Map', new Lookup([[1, 2]])],
+    ['a subclass of Error', new Failure('m')],
+    ['a subclass of URL', new Link('https://example.com')],
+    ['a subclass of Array', List.of(1)],
+    ['an undefined class', new Stranger(), 'ERR_CLASS_NOT_ALLOWED'],
+    ['an undefined subclass of Set', new (class extends Set {})(), 'ERR_CLASS_NOT_ALLOWED'],
+  ])('%s', (_name, value, code = 'ERR_UNSERIALIZABLE') => {
+    const error = errorOf(() =>
+      withSubclasses.serializeSync(new Box({ cart: [0, 1, { onChange: value }] }, 0)),
+    );
+    expect(error).toMatchObject({ code, path: 'Box.open.cart[2].onChange' });
+    expect(error.message).toContain(error.path);
+    expect(codeOf(() => withSubclasses.serializeSync(new Box(0, value)))).toBe(code);
+  });
+
+  test('an instance with a field named by a symbol, unless that is transient', () => {
+    const tag = Symbol('tag');
+    expect(codeOf(() => serializer.serializeSync(make(Box, { [tag]: 1 })))).toBe('ERR_UNSERIALIZABLE');
+    const Tagged = defineClass(class {}, { name: 'Tagged', transient: [tag] });
+    expect(roundTrip(serializerFor([Tagged]), make(Tagged, { a: 1, [tag]: 1 }))).toEqual({ a: 1 });
+  });
+
+  test('paths name Map keys and quote odd names', () => {
+    const value = new Box(new Map([['by name', new Set([0, { 'a\nb': Symbol('s') }])]]), 0);
+    expect(errorOf(() => serializer.serializeSync(value)).path).toBe('Box.open["by name"][1]["a\\nb"]');
+  });
+});

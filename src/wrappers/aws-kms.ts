@@ -1,0 +1,57 @@
+import type * as Kms from '@aws-sdk/client-kms';
+import { SealpackError, usageError } from '../errors.js';
+import type { KeyWrapper } from '../keys/key.js';
+import { checkMethods, checkOptionNames } from '../options.js';
+import { doesNotUnwrap } from './refusal.js';
+
+/** Options of `awsKms`. */
+export interface AwsKmsOptions {
+  /** A `KMSClient` of `@aws-sdk/client-kms`. Region, credentials and retries are set there. */
+  client: { send(command: never): unknown };
+  /** Id, ARN or alias of a symmetric KMS key. */
+  keyId: string;
+}
+
+/** Wraps keys with AWS KMS. The encryption context `sealpack:key-id` binds each to its id. */
+export function awsKms(options: AwsKmsOptions): KeyWrapper {
+  checkOptionNames(options, ['client', 'keyId'], 'awsKms');
+  checkMethods(options.client, ['send'], 'awsKms needs a KMSClient as client.');
+  const { keyId } = options;
+  const client = options.client as Kms.KMSClient;
+  if (typeof keyId !== 'string' || !keyId)
+    throw usageError('awsKms needs the id, ARN or alias of a KMS key as keyId.');
+
+  async function call(request: (sdk: typeof Kms) => Promise<Uint8Array | undefined>): Promise<Uint8Array> {
+    try {
+      const bytes = await request(await import('@aws-sdk/client-kms'));
+      if (!bytes) throw new Error('The answer holds no key.');
+      const copy = new Uint8Array(bytes);
+      // The SDK decodes into Node's shared Buffer pool.
+      bytes.fill(0);
+      return copy;
+    } catch (cause) {
+      const { name } = cause as Error;
+      if (name === 'InvalidCiphertextException' || name === 'IncorrectKeyException')
+        throw doesNotUnwrap('KMS key');
+      throw new SealpackError('ERR_KEY_PROVIDER', `AWS KMS failed with ${name}.`, { cause });
+    }
+  }
+
+  // KeyId is given on decrypt too. Otherwise KMS would use whichever key a planted blob names.
+  const binding = (id: string): Pick<Kms.EncryptRequest, 'KeyId' | 'EncryptionContext'> => ({
+    KeyId: keyId,
+    EncryptionContext: { 'sealpack:key-id': id },
+  });
+  return {
+    wrap: ({ id, secret }) =>
+      call(
+        async (sdk) =>
+          (await client.send(new sdk.EncryptCommand({ ...binding(id), Plaintext: secret }))).CiphertextBlob,
+      ),
+    unwrap: (id, wrapped) =>
+      call(
+        async (sdk) =>
+          (await client.send(new sdk.DecryptCommand({ ...binding(id), CiphertextBlob: wrapped }))).Plaintext,
+      ),
+  };
+}

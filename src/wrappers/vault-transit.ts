@@ -1,0 +1,120 @@
+import { fromAnyBase64, joinBytes, toBase64 } from '../bytes.js';
+import { KEY_LENGTH } from '../crypto/aead.js';
+import { SealpackError, usageError } from '../errors.js';
+import type { KeyWrapper } from '../keys/key.js';
+import { checkDuration, checkOptionNames } from '../options.js';
+import { doesNotUnwrap } from './refusal.js';
+
+/** Options of `vaultTransit`. */
+export interface VaultTransitOptions {
+  /** Such as `https://vault.example.com:8200`. */
+  address: string;
+  /** The token, or a function that gives the current one. */
+  token: string | (() => string | Promise<string>);
+  /** The name of the Transit key. */
+  keyName: string;
+  /** Where Transit is mounted. Default `transit`. */
+  mount?: string;
+  namespace?: string;
+  /** Milliseconds for one request. Default 10,000. */
+  timeout?: number;
+  /** Lets keys and the token travel unencrypted to another machine. Loopback needs no such leave. */
+  allowInsecureHttp?: boolean;
+}
+
+const STATUS_MEANINGS: Record<number, string> = {
+  400: 'the request was refused; check the key name',
+  403: 'permission denied; check the token and its policy',
+  404: 'no such path; check the mount and the namespace',
+  429: 'too many requests',
+  503: 'the server is sealed or down for maintenance',
+};
+
+function failure(reason: string, details?: { cause: unknown }): SealpackError {
+  return new SealpackError('ERR_KEY_PROVIDER', `Vault failed: ${reason}.`, details);
+}
+
+function transitUrl(
+  { address, mount = 'transit', keyName, allowInsecureHttp }: VaultTransitOptions,
+  action: string,
+): URL {
+  const base = URL.canParse(address) ? new URL(address) : undefined;
+  if (!base || !/^https?:$/.test(base.protocol) || base.username || base.password) {
+    throw usageError('vaultTransit needs an http or https address, without a user name or password.');
+  }
+  if (
+    base.protocol === 'http:' &&
+    !allowInsecureHttp &&
+    !/^(?:localhost|127\.[\d.]+|\[::1\])$/.test(base.hostname)
+  ) {
+    throw usageError('vaultTransit would send keys over plain http. Use https, or set allowInsecureHttp.');
+  }
+  const segments = [...String(mount).split('/').filter(Boolean), action, keyName];
+  if (!segments.every((segment) => typeof segment === 'string' && /^\w[\w.@-]*$/.test(segment))) {
+    throw usageError('vaultTransit needs a keyName and mount made of letters, digits and . _ @ -');
+  }
+  return new URL(`${base.pathname.replace(/\/$/, '')}/v1/${segments.join('/')}`, base);
+}
+
+/** Wraps keys with the Transit engine of HashiCorp Vault or OpenBao. */
+export function vaultTransit(options: VaultTransitOptions): KeyWrapper {
+  checkOptionNames(
+    options,
+    ['address', 'token', 'keyName', 'mount', 'namespace', 'timeout', 'allowInsecureHttp'],
+    'vaultTransit',
+  );
+  const { token, namespace, timeout = 10_000 } = options;
+  checkDuration(timeout, 'timeout');
+  if (!token) throw usageError('vaultTransit needs a token.');
+  const urls = { encrypt: transitUrl(options, 'encrypt'), decrypt: transitUrl(options, 'decrypt') };
+
+  async function call(action: keyof typeof urls, body: object, field: string): Promise<string> {
+    const currentToken = String(typeof token === 'function' ? await token() : token).trim();
+    // fetch would quote a bad header value in its error.
+    if (!/^[!-~]+$/.test(currentToken))
+      throw usageError('The Vault token holds characters that no token has.');
+    const response = await fetch(urls[action], {
+      method: 'POST',
+      headers: {
+        'Content-Type': 'application/json',
+        'X-Vault-Token': currentToken,
+        ...(namespace && { 'X-Vault-Namespace': namespace }),
+      },
+      body: JSON.stringify(body),
+      // A redirect would take the token to a host that nobody configured.
+      redirect: 'manual',
+      signal: AbortSignal.timeout(Math.ceil(timeout)),
+    }).catch((cause: unknown) => {
+      throw failure('no answer', { cause });
+    });
+    const answer = await response.json().catch(() => undefined);
+    if (response.ok && typeof answer?.data?.[field] === 'string') return answer.data[field];
+    const { status } = response;
+    if (status === 400 && /cipher/i.test(String(answer?.errors))) throw doesNotUnwrap('Transit key');
+    const redirected =
+      status >= 300 && status < 400 ? "it redirects; use the active node's address" : undefined;
+    throw failure(`status ${status}, ${STATUS_MEANINGS[status] ?? redirected ?? 'an unexpected answer'}`);
+  }
+
+  // The id is wrapped along with the key. Unlike associated_data, that works with every type of Transit key.
+  return {
+    async wrap({ id, secret }) {
+      const plaintext = joinBytes([secret, new TextEncoder().encode(id)]);
+      const request = { plaintext: toBase64(plaintext) };
+      plaintext.fill(0);
+      return new TextEncoder().encode(await call('encrypt', request, 'ciphertext'));
+    },
+    async unwrap(id, wrapped) {
+      const plaintext = fromAnyBase64(
+        await call('decrypt', { ciphertext: new TextDecoder().decode(wrapped) }, 'plaintext'),
+      );
+      try {
+        if (!plaintext || new TextDecoder().decode(plaintext.subarray(KEY_LENGTH)) !== id)
+          throw doesNotUnwrap('Transit key');
+        return plaintext.slice(0, KEY_LENGTH);
+      } finally {
+        plaintext?.fill(0);
+      }
+    },
+  };
+}

@@ -1,0 +1,33 @@
+/** One stored record. `key` is the hash of its id. */
+export interface BackendEntry {
+  key: string;
+  record: Uint8Array;
+}
+
+/**
+ * Keeps bytes under a namespace and a key, and knows nothing else. An expired entry counts as absent in
+ * every method. `ttl` is whole milliseconds from now, or undefined for no expiry.
+ */
+export interface Backend {
+  get(namespace: string, key: string): Promise<Uint8Array | undefined>;
+  set(namespace: string, key: string, record: Uint8Array, ttl: number | undefined): Promise<void>;
+  /** True if there was an entry. */
+  delete(namespace: string, key: string): Promise<boolean>;
+  /**
+   * Compare and swap, in one atomic step: if the entry is `expected`, it becomes `next`. On either side,
+   * undefined means absent, but not on both. `'keep'` leaves the expiry as it is.
+   */
+  swap(
+    namespace: string,
+    key: string,
+    expected: Uint8Array | undefined,
+    next: Uint8Array | undefined,
+    ttl: number | undefined | 'keep',
+  ): Promise<boolean>;
+  /** Pages of entries. An entry that exists throughout the scan comes at least once. */
+  scan(namespace: string): AsyncIterable<BackendEntry[]>;
+  /** Removes expired entries of all namespaces, and returns how many. */
+  purge(): Promise<number>;
+}
+
+export const PAGE_LENGTH = 200;

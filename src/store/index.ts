@@ -1,0 +1,9 @@
+export type { Backend, BackendEntry } from './backend.js';
+export { memoryBackend } from './backends/memory.js';
+export { type PostgresPool, postgresBackend } from './backends/postgres.js';
+export { type RedisOptions, redisBackend } from './backends/redis.js';
+export type { SqlOptions } from './backends/sql.js';
+export { type SqliteDatabase, sqliteBackend } from './backends/sqlite.js';
+export type { RotationOptions, RotationProgress } from './rotation.js';
+export { type Change, SealedStore, type SealedStoreOptions, type WriteOptions } from './sealed-store.js';
+export { TokenCache, type TokenCacheOptions, type TokenLoader } from './token-cache.js';

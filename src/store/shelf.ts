@@ -1,0 +1,74 @@
+import { storageError } from '../errors.js';
+import { notify, sleep } from '../waiting.js';
+import type { Backend, BackendEntry } from './backend.js';
+
+const PURGE_EVERY_MS = 60_000;
+
+/** One namespace of a backend. Whatever the backend throws comes out as ERR_STORAGE. */
+export class Shelf {
+  readonly namespace: string;
+  readonly #backend: Backend;
+  readonly #onError: ((error: unknown) => void) | undefined;
+  #purgedAt = -Infinity;
+
+  constructor(backend: Backend, namespace: string, onError: ((error: unknown) => void) | undefined) {
+    this.#backend = backend;
+    this.namespace = namespace;
+    this.#onError = onError;
+  }
+
+  get(key: string): Promise<Uint8Array | undefined> {
+    return attempt(() => this.#backend.get(this.namespace, key));
+  }
+
+  set(key: string, record: Uint8Array, ttl: number | undefined): Promise<void> {
+    this.#purgeIfDue();
+    return attempt(() => this.#backend.set(this.namespace, key, record, ttl));
+  }
+
+  delete(key: string): Promise<boolean> {
+    return attempt(() => this.#backend.delete(this.namespace, key));
+  }
+
+  swap(
+    key: string,
+    expected: Uint8Array | undefined,
+    next: Uint8Array | undefined,
+    ttl?: number | 'keep',
+  ): Promise<boolean> {
+    if (!expected) this.#purgeIfDue();
+    return attempt(() => this.#backend.swap(this.namespace, key, expected, next, ttl));
+  }
+
+  async *scan(): AsyncGenerator<BackendEntry[]> {
+    let pausedAt = Date.now();
+    try {
+      for await (const page of this.#backend.scan(this.namespace)) {
+        yield page;
+        // An embedded backend never waits, and would starve the process's other work.
+        if (Date.now() - pausedAt > 20) pausedAt = await sleep(0).then(Date.now);
+      }
+    } catch (cause) {
+      throw storageError('The store', cause);
+    }
+  }
+
+  purge(): Promise<number> {
+    this.#purgedAt = Date.now();
+    return attempt(() => this.#backend.purge());
+  }
+
+  /** Writes drive the purge, so that there is no timer to stop. */
+  #purgeIfDue(): void {
+    if (Math.abs(Date.now() - this.#purgedAt) < PURGE_EVERY_MS) return;
+    this.purge().catch((error: unknown) => notify(this.#onError, error));
+  }
+}
+
+async function attempt<T>(call: () => Promise<T>): Promise<T> {
+  try {
+    return await call();
+  } catch (cause) {
+    throw storageError('The store', cause);
+  }
+}

@@ -1,0 +1,54 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { hasCode, usageError } from '../errors.js';
+import { addInspectCommand } from './inspect.js';
+import { addKeyCommands } from './keys.js';
+import { EXIT, printError } from './output.js';
+import { addRotateCommand } from './rotate-files.js';
+import { addStoreCommands } from './store.js';
+
+function addJsonOption(command: Command): void {
+  if (command.commands.length === 0) command.option('--json', 'print the result, and errors, as JSON');
+  command.commands.forEach(addJsonOption);
+}
+
+const output = { json: process.argv.includes('--json') };
+const program = new Command('sealpack')
+  .description('Make and rotate keys, and look at sealed records.')
+  .version(createRequire(import.meta.url)('../../package.json').version)
+  .addHelpText('after', '\nExit codes: 0 done, 1 failed, 2 wrong usage, 130 interrupted.')
+  .configureOutput({ outputError: () => {} })
+  .exitOverride();
+addKeyCommands(program);
+addInspectCommand(program);
+addRotateCommand(program);
+addStoreCommands(program);
+addJsonOption(program);
+
+// A reader such as `head` may close the pipe early.
+process.stdout.on('error', (error: NodeJS.ErrnoException) =>
+  process.exit(error.code === 'EPIPE' ? 0 : EXIT.failed),
+);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof CommanderError)) {
+    printError(output, error);
+    const interrupted = (error as { code?: string }).code === 'ERR_INTERRUPTED';
+    process.exitCode = interrupted
+      ? EXIT.interrupted
+      : hasCode(error, 'ERR_USAGE')
+        ? EXIT.usage
+        : EXIT.failed;
+  } else if (error.exitCode !== 0) {
+    // What follows "=" in an unknown option may be a secret.
+    const reason = error.message
+      .replace(/^error: /, '')
+      .replace(/=.*'/s, "'")
+      .replaceAll('\n', ' ');
+    if (error.code !== 'commander.help') printError(output, usageError(`${reason} See --help.`));
+    process.exitCode = EXIT.usage;
+  }
+}

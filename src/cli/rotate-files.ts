@@ -1,0 +1,106 @@
+import { createReadStream } from 'node:fs';
+import { open, stat } from 'node:fs/promises';
+import type { Command } from 'commander';
+import { SealpackError, storageError } from '../errors.js';
+import { writeAtomically } from '../node/atomic-write.js';
+import { readRecordFile } from '../node/record-file.js';
+import type { Serializer } from '../serializer.js';
+import { isStream, readFrames } from '../stream/frames.js';
+import { rotateStream } from '../stream/stream.js';
+import { type KeyOptions, rotatingSerializer, sealingOptions } from './key-options.js';
+import { EXIT, type OutputOptions, Progress, interruption, print, printError } from './output.js';
+import { savedRecord } from './record-forms.js';
+
+interface Options extends KeyOptions, OutputOptions {
+  context?: string;
+}
+
+type Content = Uint8Array | string | AsyncIterable<Uint8Array>;
+
+async function holdsStream(path: string): Promise<boolean> {
+  const file = await open(path);
+  try {
+    return isStream((await file.read(new Uint8Array(32), 0, 32, 0)).buffer);
+  } finally {
+    await file.close();
+  }
+}
+
+/** The file's new content, or undefined if it is under the current key. */
+async function rotated(
+  serializer: Serializer,
+  path: string,
+  context: string | undefined,
+): Promise<Content | undefined> {
+  if (await holdsStream(path)) {
+    for await (const { record } of readFrames(createReadStream(path), context, serializer.limits)) {
+      if (await serializer.needsRotation(record))
+        return rotateStream(serializer, createReadStream(path), { context });
+    }
+    return undefined;
+  }
+  const { record, inSameForm } = savedRecord(await readRecordFile(path, serializer.limits));
+  return (await serializer.needsRotation(record))
+    ? inSameForm(await serializer.rotate(record, { context }))
+    : undefined;
+}
+
+async function versionOf(path: string): Promise<string> {
+  const { ino, size, mtimeNs } = await stat(path, { bigint: true });
+  return `${ino} ${size} ${mtimeNs}`;
+}
+
+async function rotateFile(
+  serializer: Serializer,
+  path: string,
+  context: string | undefined,
+): Promise<boolean> {
+  const version = await versionOf(path);
+  const content = await rotated(serializer, path, context);
+  if (content === undefined) return false;
+  await writeAtomically(path, content, {
+    async beforeReplace() {
+      if ((await versionOf(path)) !== version)
+        throw new SealpackError('ERR_STORAGE', 'The file changed meanwhile, and was left alone. Run again.');
+    },
+  });
+  return true;
+}
+
+async function rotateFiles(paths: string[], options: Options): Promise<void> {
+  const serializer = await rotatingSerializer(options);
+  const signal = interruption();
+  const progress = new Progress(paths.length, options);
+  const result = { scanned: 0, rotated: 0, failed: 0 };
+  for (const path of paths) {
+    if (signal.aborted) break;
+    try {
+      if (await rotateFile(serializer, path, options.context)) result.rotated++;
+    } catch (error) {
+      result.failed++;
+      process.exitCode = EXIT.failed;
+      printError(options, storageError('Rotating', error), path);
+    }
+    progress.show(++result.scanned);
+  }
+  progress.end();
+  printRotation(options, result);
+  signal.throwIfAborted();
+}
+
+export function printRotation(
+  options: OutputOptions,
+  result: { scanned: number; rotated: number; failed: number },
+): void {
+  print(options, result, [`${result.scanned} scanned, ${result.rotated} rotated, ${result.failed} failed`]);
+}
+
+export function addRotateCommand(program: Command): void {
+  const command = program
+    .command('rotate')
+    .description('seal files again under the current key; safe to interrupt')
+    .argument('<file...>', 'records as bytes, text or documents, or streams')
+    .option('--context <text>', 'the context that the files were written with')
+    .action(rotateFiles);
+  for (const option of sealingOptions()) command.addOption(option);
+}

@@ -1,4 +1,4 @@
-import { runInNewContext } from 'node:vm';
+import { runInNewContext, runInThisContext } from 'node:vm';
 import { unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
 import { defineClass, inspect, toDocument } from '../../src/index.js';
@@ -57,8 +57,8 @@ test('values from another realm come back as values of this one', () => {
   const source = `({ list: [1, , new Date(5)], map: new Map([[/x/g, new Set([1n])]]), bytes: Uint16Array.of(1),
     buffer: new ArrayBuffer(2), boxed: new String('s'), error: Object.assign(new TypeError('m'), { stack: '' }) })`;
   expect(describeValue(roundTrip(serializer, runInNewContext(source)))).toEqual(
-    describeValue((0, eval)(source)),
-  ); // oxlint-disable-line no-eval
+    describeValue(runInThisContext(source)),
+  );
 });
 
 describe('what cannot be stored is refused with its path', () => {

@@ -34,7 +34,7 @@ test('goes through Web streams, also those that cannot be iterated', async () =>
 });
 
 test('reads chunks of any size, and an empty stream', async () => {
-  expect(await read([...Buffer.concat(await write())].map((byte) => Uint8Array.of(byte)))).toEqual(values);
+  expect(await read(Array.from(Buffer.concat(await write()), (byte) => Uint8Array.of(byte)))).toEqual(values);
   expect(await read(serializeStream(serializer, []))).toEqual([]);
 });
 

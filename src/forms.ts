@@ -8,7 +8,7 @@ import { isObject } from './graph/properties.js';
 import { DEFAULT_LIMITS, type Limits, limitError, resolveLimits } from './limits.js';
 import { checkOptionNames } from './options.js';
 import { type Envelope, hasMagic, parseEnvelope } from './record/envelope.js';
-import { decodeTree } from './record/tree-bytes.js';
+import { TreeDecoder } from './record/tree-bytes.js';
 
 /** A record as JSON: the root's clear fields by name, and the record's text under `_sealpack`. */
 export interface RecordDocument {
@@ -84,7 +84,7 @@ export function isRecord(data: unknown): boolean {
 
 function viewOf(envelope: Envelope, limits: Limits): ClearView {
   return clearView(
-    decodeTree(envelope.bytes.subarray(), envelope.clear, limits),
+    new TreeDecoder(envelope.bytes.subarray(), envelope.clear),
     envelope.classes.length,
     limits,
   );
@@ -149,7 +149,8 @@ export function claimedFields(input: unknown): Record<string, unknown> | undefin
 
 /** Checks a document's visible fields against its record, once that is authenticated. */
 export function checkClaimedFields(claimed: Record<string, unknown>, opened: Envelope, limits: Limits): void {
-  const expected = visibleFields(opened, limits);
+  // The JSON may be larger than its record, and was within the limits that toDocument was given.
+  const expected = visibleFields(opened, { ...limits, maxBytes: Infinity });
   // Document stores add an id of their own.
   if (!Object.hasOwn(expected, '_id')) delete claimed._id;
   if (!sameJson(expected, claimed)) {

@@ -85,8 +85,8 @@ export class Serializer {
       this.#sealer.open(envelope, key, context); // commitment, tag
       if (claimed) checkClaimedFields(claimed, envelope, this.limits);
       if (expiresAt !== undefined && this.now() >= expiresAt) throw expired(expiresAt);
-      const trees = this.#sealer.decode(envelope); // parse
-      const value = restore(trees, { classes, plans, limits: this.limits, services: this.#services, target }); // build, hooks
+      const restoring = { classes, plans, limits: this.limits, services: this.#services, target };
+      const value = this.#sealer.decode(envelope, (trees) => restore(trees, restoring)); // parse, build, hooks
       if (type) checkType(value, type);
       if (!schema) return value;
       const output = (yield validate(value, schema)) as { value: unknown };

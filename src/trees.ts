@@ -3,21 +3,35 @@ import { equalBytes } from '@noble/ciphers/utils.js';
 
 export type Token = null | boolean | number | string;
 
+/** Tokens come in pages, so that a large tree never needs one large array. All but the last are full. */
+export const PAGE_TOKENS = 4096;
+
 /** A tree, flattened parent first. Binary data stands apart, in the order in which the tokens use it. */
 export interface Tree {
-  tokens: Token[];
+  pages: Token[][];
   blobs: Uint8Array[];
 }
 
-export interface Trees {
-  clear: Tree;
-  secret: Tree;
+/** A stored tree, decoded as it is read. Each method gives undefined at the end. */
+export interface TreeSource {
+  readonly tokenCount: number;
+  nextPage(): Token[] | undefined;
+  /** A copy, in memory of its own. */
+  nextBlob(): Uint8Array | undefined;
+}
+
+export interface Trees<T = Tree> {
+  clear: T;
+  secret: T;
 }
 
 export function sameTree(a: Tree, b: Tree): boolean {
   return (
-    a.tokens.length === b.tokens.length &&
-    a.tokens.every((token, index) => Object.is(token, b.tokens[index])) &&
-    a.blobs.every((blob, index) => equalBytes(blob, b.blobs[index]!))
+    sameItems(a.pages, b.pages, (page, other) => sameItems(page, other, Object.is)) &&
+    sameItems(a.blobs, b.blobs, equalBytes)
   );
+}
+
+function sameItems<T>(a: readonly T[], b: readonly T[], same: (a: T, b: T) => boolean): boolean {
+  return a.length === b.length && a.every((item, index) => same(item, b[index]!));
 }

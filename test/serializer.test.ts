@@ -37,7 +37,7 @@ describe.each(['xchacha20-poly1305', 'xaes-256-gcm'])('every byte is authenticat
 
   test.each([
     ['a small record', new Box({ a: [1, Uint8Array.of(1)] }, SECRET)],
-    ['a record large enough for OpenSSL', new Box('x'.repeat(450), 'y'.repeat(450))],
+    ['a record large enough for OpenSSL', new Box('x'.repeat(800), 'y'.repeat(800))],
     ['a record with no encrypted field', make(Box, { open: 1 })],
   ])('%s with a bit flipped, cut or extended is refused', (_name, value) => {
     const record = sealing.serializeSync(value, { ...options, ttl: 60_000 });
@@ -394,7 +394,7 @@ describe('no global state', () => {
   });
 
   test('other users of msgpackr keep their results, and their extensions see nothing of ours', () => {
-    const withExtension = forger(key)({ secret: Buffer.from([0x91, 0xd4, 42, 0, 0x90]) });
+    const withExtension = forger(key)({ secret: Buffer.from([0x91, 0x91, 0xd4, 42, 0, 0x90]) });
     const theirs = pack({ a: 'theirs' });
     const capture = vi.fn(() => Buffer.alloc(0));
     addExtension({ Class: Uint8Array, type: 42, pack: capture, unpack: capture });

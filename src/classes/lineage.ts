@@ -26,7 +26,7 @@ export function lineageOf(type: Class): Class[] {
 
 /** True for a class of the language or the runtime, from any realm. */
 export function isPlatformClass(type: Class): boolean {
-  if (/^function [\w$]*\(\) \{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(type)))
+  if (/^function [\w$]+\(\) \{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(type)))
     return true;
   // Node writes URL, Headers and others in JavaScript.
   const global = Object.getOwnPropertyDescriptor(globalThis, type.name);

@@ -24,6 +24,8 @@ export interface ClassPlan {
   readonly afterRead: NonNullable<ClassOptions['afterRead']>[];
   /** A built-in base, such as Map, whose state own properties do not hold. */
   builtInBase: string | undefined;
+  /** The field names in the last authenticated record that was read. Only a speed-up. */
+  recentNames: readonly string[];
 }
 
 /** Classes that a serializer has planned with. A mark added to one now would go unseen. */
@@ -50,6 +52,7 @@ export function makePlan(type: Class): ClassPlan {
     views: new Map(),
     afterRead: [],
     builtInBase: undefined,
+    recentNames: [],
   };
   const named = new Set<string>();
   for (const level of lineageOf(type)) {

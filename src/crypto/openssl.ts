@@ -1,6 +1,7 @@
 // The suites on node:crypto. They give the same bytes as portable.ts.
 import type * as NodeCrypto from 'node:crypto';
 import { hchacha } from '@noble/ciphers/chacha.js';
+import { release } from '../release.js';
 import { type Aead, TAG_LENGTH } from './aead.js';
 import { xaesKeyBlocks } from './portable.js';
 
@@ -27,7 +28,7 @@ function transform(
   for (let start = 0; start < length; start += PIECE_LENGTH) {
     const output = cipher.update(data.subarray(start, Math.min(start + PIECE_LENGTH, length)));
     data.set(output, start);
-    output.fill(0);
+    release(output);
   }
 }
 

@@ -17,7 +17,13 @@ export interface Suite {
 }
 
 export const SUITES: readonly Suite[] = [
-  { id: 1, name: 'xchacha20-poly1305', portable: portableXChaCha, openssl: opensslXChaCha, opensslFrom: 800 },
+  {
+    id: 1,
+    name: 'xchacha20-poly1305',
+    portable: portableXChaCha,
+    openssl: opensslXChaCha,
+    opensslFrom: 1600,
+  },
   // Always OpenSSL: the portable AES uses lookup tables, which leak timing.
   { id: 2, name: 'xaes-256-gcm', portable: portableXaes, openssl: opensslXaes, opensslFrom: 0 },
 ];

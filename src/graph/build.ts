@@ -1,7 +1,7 @@
 // Trees → value. It follows the order of flatten.ts, and knows nothing of how instances are made.
 import { SealpackError } from '../errors.js';
 import { type Limits, limitError } from '../limits.js';
-import type { Tree } from '../trees.js';
+import type { TreeSource } from '../trees.js';
 import { BUILT_IN_BY_TAG } from './built-ins.js';
 import { ENCRYPTED, Tag, isTag } from './tags.js';
 import { type Shape, TreeReader, assignShape, badTree } from './tree-reader.js';
@@ -28,8 +28,8 @@ export interface InstanceMaker {
 
 /** Without `secret`, each secret value comes out as `[encrypted]`. */
 export function build(
-  clear: Tree,
-  secret: Tree | undefined,
+  clear: TreeSource,
+  secret: TreeSource | undefined,
   instances: InstanceMaker,
   limits: Limits,
 ): unknown {
@@ -43,7 +43,7 @@ class Builder {
   readonly #limits: Limits;
   #values = 1;
 
-  constructor(clear: Tree, secret: Tree | undefined, instances: InstanceMaker, limits: Limits) {
+  constructor(clear: TreeSource, secret: TreeSource | undefined, instances: InstanceMaker, limits: Limits) {
     this.#clear = new TreeReader(clear);
     this.#secret = secret && new TreeReader(secret);
     this.#instances = instances;
@@ -65,9 +65,9 @@ class Builder {
       case Tag.bareObject:
         return this.#readObject(tree, token === Tag.object ? Object.prototype : null, depth);
       case Tag.array: {
-        const array: unknown[] = [];
+        const array = this.#roomFor(tree.count(), depth);
         tree.objects.push(array);
-        return this.#readItems(tree, tree.count(), depth, array);
+        return this.#readInto(array, tree, depth);
       }
       case Tag.instance:
         return this.#readInstance(tree, depth);
@@ -88,14 +88,15 @@ class Builder {
     return this.#secret ? this.#read(this.#secret, depth) : ENCRYPTED;
   }
 
-  #enter(count: number, depth: number): void {
+  /** Every object and collection passes here, before anything in it is read. */
+  #roomFor(count: number, depth: number): unknown[] {
     if (depth > this.#limits.maxDepth) throw limitError('maxDepth', this.#limits);
     if ((this.#values += count) > this.#limits.maxValues) throw limitError('maxValues', this.#limits);
+    return new Array(count);
   }
 
-  #readItems(tree: TreeReader, count: number, depth: number, items: unknown[]): unknown[] {
-    this.#enter(count, depth);
-    for (let left = count; left > 0; left--) items.push(this.#read(tree, depth + 1));
+  #readInto(items: unknown[], tree: TreeReader, depth: number): unknown[] {
+    for (let slot = 0, count = items.length; slot < count; slot++) items[slot] = this.#read(tree, depth + 1);
     return items;
   }
 
@@ -103,29 +104,29 @@ class Builder {
     const target = depth === 1 ? this.#instances.plainRoot?.() : undefined;
     const object: object = target ?? (prototype ? {} : Object.create(null));
     tree.objects.push(object);
-    const shape = tree.shape();
-    const values = this.#readItems(tree, shape.names.length, depth, []);
+    const shape = tree.shape(this.#limits);
+    const values = this.#readInto(this.#roomFor(shape.names.length, depth), tree, depth);
     assignShape(object, target ? Object.prototype : prototype, shape, values);
     return object;
   }
 
   #readInstance(tree: TreeReader, depth: number): object {
     const classIndex = tree.below(this.#instances.classCount);
-    const shape = tree.shape();
-    this.#enter(shape.names.length, depth);
+    const shape = tree.shape(this.#limits);
+    const values = this.#roomFor(shape.names.length, depth);
     const blank = this.#instances.begin(classIndex, depth === 1);
     const number = tree.objects.push(blank) - 1;
     const stored: StoredInstance = {
       classIndex,
       shape,
-      values: [],
+      values,
       encrypted: [],
       enclosed: tree !== this.#clear,
     };
     for (let slot = 0; slot < shape.names.length; slot++) {
       const encrypted = tree.take(Tag.secret);
       if (encrypted) stored.encrypted.push(slot);
-      stored.values.push(encrypted ? this.#readSecret(depth + 1) : this.#read(tree, depth + 1));
+      values[slot] = encrypted ? this.#readSecret(depth + 1) : this.#read(tree, depth + 1);
     }
     return (tree.objects[number] = this.#instances.finish(blank, stored));
   }
@@ -136,7 +137,7 @@ class Builder {
     const value = 'build' in type ? validParts(() => type.build(tree)) : type.blank();
     tree.objects.push(value);
     if ('fill' in type) {
-      const items = this.#readItems(tree, tree.count(), depth, []);
+      const items = this.#readInto(this.#roomFor(tree.count(), depth), tree, depth);
       validParts(() => type.fill(value, items));
     }
     return value;

@@ -1,5 +1,5 @@
 import type { Limits } from '../limits.js';
-import type { Tree } from '../trees.js';
+import type { TreeSource } from '../trees.js';
 import { build } from './build.js';
 import { assignShape } from './tree-reader.js';
 
@@ -11,7 +11,7 @@ export interface ClearView {
 }
 
 /** What can be seen without a key. It uses no class, so it is safe on a record that is not authenticated. */
-export function clearView(clear: Tree, classCount: number, limits: Limits): ClearView {
+export function clearView(clear: TreeSource, classCount: number, limits: Limits): ClearView {
   const encryptedFields: ClearView['encryptedFields'] = new Map();
   const root = build(
     clear,

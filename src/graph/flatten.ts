@@ -47,24 +47,25 @@ class Flattener implements Flattened {
     const node = typeof item === 'object' ? (item as Node | null) : null;
     if (tree === this.clear) {
       if (privacy !== Privacy.clear || (node && (node.secretScope || node.tree === this.secret))) {
-        tree.tokens.push(Tag.secret);
+        tree.put(Tag.secret);
         tree = this.secret;
       }
     } else if (privacy === Privacy.marked) {
       // Tells a reader without this mark that the field is a secret in its own right.
-      tree.tokens.push(Tag.secret);
+      tree.put(Tag.secret);
     }
 
-    if (!node) tree.primitive(item);
-    else if (node.tree) tree.tokens.push(node.tree === tree ? Tag.reference : Tag.clearReference, node.index);
-    else this.#writeNode(node, tree);
+    if (!node) return tree.primitive(item);
+    if (!node.tree) return this.#writeNode(node, tree);
+    tree.put(node.tree === tree ? Tag.reference : Tag.clearReference);
+    tree.put(node.index);
   }
 
   #writeNode(node: Node, tree: TreeWriter): void {
     const { items, names, plan, privacy } = node;
     node.tree = tree;
     node.index = tree.objectCount++;
-    tree.tokens.push(node.tag);
+    tree.put(node.tag);
     if (node.isLeaf) {
       for (const part of items) {
         if (typeof part === 'object') tree.blob(part as Uint8Array);
@@ -74,10 +75,10 @@ class Flattener implements Flattened {
     }
     if (plan) {
       const known = this.classes.indexOf(plan);
-      tree.tokens.push(known < 0 ? this.classes.push(plan) - 1 : known);
+      tree.put(known < 0 ? this.classes.push(plan) - 1 : known);
     }
     if (names) tree.shape(names);
-    else tree.tokens.push(items.length);
+    else tree.put(items.length);
     for (let slot = 0; slot < items.length; slot++)
       this.write(items[slot], tree, privacy ? privacy[slot]! : Privacy.clear);
   }

@@ -19,3 +19,10 @@ export function enumerableSymbols(source: object): symbol[] {
   if (symbols.length === 0) return symbols;
   return symbols.filter((symbol) => Object.prototype.propertyIsEnumerable.call(source, symbol));
 }
+
+export function sameNames(a: readonly string[], b: readonly string[]): boolean {
+  if (a === b) return true;
+  if (a.length !== b.length) return false;
+  for (let index = 0; index < a.length; index++) if (a[index] !== b[index]) return false;
+  return true;
+}

@@ -4,14 +4,14 @@ import type { Fields } from '../classes/options.js';
 import { type ClassPlan, isEncrypted } from '../classes/plan.js';
 import { SealpackError, quote, usageError } from '../errors.js';
 import type { Limits } from '../limits.js';
-import type { Trees } from '../trees.js';
+import type { TreeSource, Trees } from '../trees.js';
 import { abandon, isThenable } from '../waiting.js';
 import { type InstanceMaker, type StoredInstance, build } from './build.js';
 import { remember } from './history.js';
-import { isObject, putProperty } from './properties.js';
+import { isObject, putProperty, sameNames } from './properties.js';
 import { watchFields } from './provenance.js';
 import { type Target, intoMismatch } from './target.js';
-import { assignShape } from './tree-reader.js';
+import { type Shape, assignShape } from './tree-reader.js';
 
 export interface RestoreOptions {
   /** The record's class table, and the plan for each of its entries. */
@@ -23,8 +23,8 @@ export interface RestoreOptions {
 }
 
 /** Builds the graph, then runs the afterRead hooks, innermost instance first. */
-export function restore({ clear, secret }: Trees, options: RestoreOptions): unknown {
-  const restorer = new Restorer(options, secret.tokens.length > 0);
+export function restore({ clear, secret }: Trees<TreeSource>, options: RestoreOptions): unknown {
+  const restorer = new Restorer(options, secret.tokenCount > 0);
   const value = build(clear, secret, restorer, options.limits);
   if (options.target && value !== options.target.object) throw intoMismatch();
   restorer.runAfterRead();
@@ -106,7 +106,7 @@ class Restorer implements InstanceMaker {
   finish(blank: object | undefined, stored: StoredInstance): object {
     const plan = this.#options.plans[stored.classIndex]!;
     const { version } = this.#options.classes[stored.classIndex]!;
-    const { names } = stored.shape;
+    const names = familiarNames(plan, stored.shape);
     const encrypted = stored.encrypted.map((slot) => names[slot]!);
     const migrates = version < plan.version && plan.options.migrate !== undefined;
 
@@ -165,6 +165,14 @@ class Restorer implements InstanceMaker {
       if (untraced) remember(plan, instance, { enclosed: false, encrypted: untraced(instance) });
     }
   }
+}
+
+/** Swaps freshly decoded names for the equal ones of the last read, which the engine has already interned. */
+function familiarNames(plan: ClassPlan, shape: Shape): readonly string[] {
+  if (sameNames(shape.names, plan.recentNames)) shape.names = plan.recentNames;
+  else if (shape.names.length <= 64)
+    plan.recentNames = Object.keys(Object.fromEntries(shape.names.map((name) => [name, 0])));
+  return shape.names;
 }
 
 /** True if the stored fields can simply become the own properties of an empty object. */

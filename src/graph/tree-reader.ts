@@ -1,12 +1,13 @@
 import { type SealpackError, malformed } from '../errors.js';
-import type { Token, Tree } from '../trees.js';
+import { type Limits, limitError } from '../limits.js';
+import type { Token, TreeSource } from '../trees.js';
 import type { LeafParts } from './built-ins.js';
 import { putProperty } from './properties.js';
 import { Tag, isTag } from './tags.js';
 
 /** A list of property names that many objects may use. */
 export interface Shape {
-  readonly names: readonly string[];
+  names: readonly string[];
   /** The last prototype that was found to have none of these names, so that plain assignment is safe. */
   assignableOn: object | undefined;
 }
@@ -15,30 +16,38 @@ export function badTree(): SealpackError {
   return malformed('its values are not valid');
 }
 
+const NO_TOKENS: readonly Token[] = [];
+
 /** Takes tokens from one tree, and checks each against what may stand there. */
 export class TreeReader implements LeafParts {
   /** Each object read from this tree so far, by its number. */
   readonly objects: unknown[] = [];
-  readonly #tokens: readonly Token[];
-  readonly #blobs: readonly Uint8Array[];
+  readonly #source: TreeSource;
   readonly #shapes: Shape[] = [];
+  #page: readonly Token[] = NO_TOKENS;
   #position = 0;
-  #blobPosition = 0;
 
-  constructor({ tokens, blobs }: Tree) {
-    this.#tokens = tokens;
-    this.#blobs = blobs;
+  constructor(source: TreeSource) {
+    this.#source = source;
+  }
+
+  #peek(): Token | undefined {
+    if (this.#position < this.#page.length) return this.#page[this.#position];
+    this.#page = this.#source.nextPage() ?? NO_TOKENS;
+    this.#position = 0;
+    return this.#page.length > 0 ? this.#page[0] : undefined;
   }
 
   token(): Token {
-    const token = this.#tokens[this.#position++];
+    const token = this.#peek();
     if (token === undefined) throw badTree();
+    this.#position++;
     return token;
   }
 
   /** Takes the next token if it is this tag. */
   take(tag: number): boolean {
-    if (this.#tokens[this.#position] !== tag) return false;
+    if (this.#peek() !== tag) return false;
     this.#position++;
     return true;
   }
@@ -52,7 +61,7 @@ export class TreeReader implements LeafParts {
 
   /** A number of things to come. Each takes a token, so a claim cannot exceed what is there. */
   count(): number {
-    return this.below(this.#tokens.length - this.#position);
+    return this.below(this.#source.tokenCount);
   }
 
   primitive(): unknown {
@@ -85,23 +94,25 @@ export class TreeReader implements LeafParts {
   }
 
   bytes(): Uint8Array {
-    const blob = this.#blobs[this.#blobPosition++];
+    const blob = this.#source.nextBlob();
     if (!blob) throw badTree();
     return blob;
   }
 
-  shape(): Shape {
+  shape(limits: Limits): Shape {
     const index = this.below(this.#shapes.length + 1);
     if (index === this.#shapes.length) {
-      const names: string[] = [];
-      for (let left = this.count(); left > 0; left--) names.push(this.string());
+      const count = this.count();
+      if (count > limits.maxValues) throw limitError('maxValues', limits);
+      const names: string[] = new Array(count);
+      for (let slot = 0; slot < count; slot++) names[slot] = this.string();
       this.#shapes.push({ names, assignableOn: undefined });
     }
     return this.#shapes[index]!;
   }
 
   expectEnd(): void {
-    if (this.#position !== this.#tokens.length || this.#blobPosition !== this.#blobs.length) throw badTree();
+    if (this.#peek() !== undefined || this.#source.nextBlob()) throw badTree();
   }
 }
 

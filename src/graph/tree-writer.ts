@@ -1,4 +1,5 @@
-import type { Token, Tree } from '../trees.js';
+import { PAGE_TOKENS, type Token, type Tree } from '../trees.js';
+import { sameNames } from './properties.js';
 import { Tag, isTag } from './tags.js';
 
 // Bounds the search when many different shapes end in the same name.
@@ -6,26 +7,32 @@ const MAX_CANDIDATES = 32;
 
 /** Appends tokens to one tree. Each tree has its own shapes, so a secret's property names stay in its tree. */
 export class TreeWriter implements Tree {
-  readonly tokens: Token[] = [];
+  readonly pages: Token[][] = [];
   blobs: Uint8Array[] = [];
   objectCount = 0;
   /** The encoded tree is at least this long. */
   leastBytes = 0;
+  #page: Token[] | undefined;
   #shapeCount = 0;
   #shapesByLastName: Map<string | undefined, { names: readonly string[]; index: number }[]> | undefined;
+
+  put(token: Token): void {
+    if (this.#page && this.#page.length < PAGE_TOKENS) this.#page.push(token);
+    else this.pages.push((this.#page = [token]));
+  }
 
   primitive(value: unknown): void {
     if (typeof value === 'string') {
       this.#string(value);
     } else if (typeof value === 'number') {
-      if (isTag(value)) this.tokens.push(Tag.literal, value);
-      else this.tokens.push(Object.is(value, -0) ? Tag.negativeZero : value);
+      if (isTag(value)) this.put(Tag.literal);
+      this.put(Object.is(value, -0) ? Tag.negativeZero : value);
     } else if (typeof value === 'bigint') {
       // Hex converts in linear time.
-      this.tokens.push(Tag.bigint);
+      this.put(Tag.bigint);
       this.#string(value.toString(16));
     } else {
-      this.tokens.push(value === undefined ? Tag.undefined : (value as boolean | null));
+      this.put(value === undefined ? Tag.undefined : (value as boolean | null));
     }
   }
 
@@ -33,13 +40,13 @@ export class TreeWriter implements Tree {
     // UTF-8 cannot hold a lone surrogate, and some decoders drop a leading byte-order mark.
     if (text.isWellFormed() && text.charCodeAt(0) !== 0xfeff) {
       this.leastBytes += text.length;
-      this.tokens.push(text);
+      this.put(text);
       return;
     }
     const units = new Uint8Array(2 * text.length);
     const view = new DataView(units.buffer);
     for (let index = 0; index < text.length; index++) view.setUint16(2 * index, text.charCodeAt(index), true);
-    this.tokens.push(Tag.utf16);
+    this.put(Tag.utf16);
     this.blob(units);
   }
 
@@ -55,17 +62,12 @@ export class TreeWriter implements Tree {
     let candidates = shapes.get(lastName);
     if (!candidates) shapes.set(lastName, (candidates = []));
     for (const candidate of candidates) {
-      if (sameNames(candidate.names, names)) return void this.tokens.push(candidate.index);
+      if (sameNames(candidate.names, names)) return this.put(candidate.index);
     }
     const index = this.#shapeCount++;
     if (candidates.length < MAX_CANDIDATES) candidates.push({ names, index });
-    this.tokens.push(index, names.length);
+    this.put(index);
+    this.put(names.length);
     for (const name of names) this.#string(name);
   }
-}
-
-function sameNames(a: readonly string[], b: readonly string[]): boolean {
-  if (a.length !== b.length) return false;
-  for (let index = 0; index < a.length; index++) if (a[index] !== b[index]) return false;
-  return true;
 }

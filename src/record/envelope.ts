@@ -136,28 +136,41 @@ export function layOut(
   limits: Limits,
 ): { bytes: Uint8Array; ciphertextStart: number } {
   const { compressed, expiresAt, visible, plaintext } = content;
-  const head = [0x90 | ELEMENTS, ...MAGIC, FORMAT_VERSION, key.suite.id, compressed ? FLAG_COMPRESSED : 0];
-  if (key.id.length < 32) head.push(0xa0 | key.id.length);
-  else head.push(0xd9, key.id.length);
-  for (let index = 0; index < key.id.length; index++) head.push(key.id.charCodeAt(index));
-
+  const { id, suite, commitment } = key;
   const ciphertextLength = totalLength(plaintext) + TAG_LENGTH;
-  const chunks = [COMMITMENT_HEADER, key.commitment, NONCE_HEADER, nonce];
-  if (expiresAt === undefined) chunks.push(NIL);
-  else chunks.push(FLOAT_MARKER, float64Bytes(expiresAt));
-  for (const chunk of visible) chunks.push(chunk);
-  chunks.push(binaryHeader(ciphertextLength));
-
-  const ciphertextStart = head.length + totalLength(chunks);
+  const ciphertextHeader = binaryHeader(ciphertextLength);
+  const unpadded =
+    FIXED_LENGTH +
+    (id.length < 32 ? 1 : 2) +
+    id.length +
+    (expiresAt === undefined ? 1 : 9) +
+    totalLength(visible) +
+    ciphertextHeader.length;
+  // Ciphers run faster from a multiple of 4, so up to three small integers take their two-byte form.
+  let padding = -unpadded & 3;
+  const ciphertextStart = unpadded + padding;
   if (ciphertextStart + ciphertextLength > limits.maxBytes) throw limitError('maxBytes', limits);
+
   const bytes = new Uint8Array(ciphertextStart + ciphertextLength);
-  bytes.set(head);
-  copyChunks(chunks, bytes, head.length);
+  let at = 0;
+  bytes[at++] = 0x90 | ELEMENTS;
+  for (const byte of MAGIC) bytes[at++] = byte;
+  for (const integer of [FORMAT_VERSION, suite.id, compressed ? FLAG_COMPRESSED : 0]) {
+    if (padding-- > 0) bytes[at++] = 0xcc;
+    bytes[at++] = integer;
+  }
+  if (id.length >= 32) bytes[at++] = 0xd9;
+  bytes[at++] = id.length >= 32 ? id.length : 0xa0 | id.length;
+  for (let index = 0; index < id.length; index++) bytes[at++] = id.charCodeAt(index);
+  at = copyChunks([COMMITMENT_HEADER, commitment, NONCE_HEADER, nonce], bytes, at);
+  bytes[at++] = expiresAt === undefined ? 0xc0 : 0xcb;
+  if (expiresAt !== undefined) at = copyChunks([float64Bytes(expiresAt)], bytes, at);
+  bytes.set(ciphertextHeader, copyChunks(visible, bytes, at));
   copyChunks(plaintext, bytes, ciphertextStart);
   return { bytes, ciphertextStart };
 }
 
 const COMMITMENT_HEADER = binaryHeader(COMMITMENT_LENGTH);
 const NONCE_HEADER = binaryHeader(NONCE_LENGTH);
-const NIL = Uint8Array.of(0xc0);
-const FLOAT_MARKER = Uint8Array.of(0xcb);
+/** Array header, magic, three small integers, commitment and nonce. */
+const FIXED_LENGTH = 1 + MAGIC.length + 3 + 2 + COMMITMENT_LENGTH + 2 + NONCE_LENGTH;

@@ -5,12 +5,13 @@ import { NoncePool } from '../crypto/nonce-pool.js';
 import type { RecordKey } from '../crypto/record-key.js';
 import { SealpackError } from '../errors.js';
 import type { Limits } from '../limits.js';
-import type { Trees } from '../trees.js';
+import { release } from '../release.js';
+import type { TreeSource, Trees } from '../trees.js';
 import { compress, decompress } from './compression.js';
 import { type Context, associatedData } from './context.js';
 import { type Content, type Envelope, classTable, layOut } from './envelope.js';
 import { Cursor } from './framing.js';
-import { decodeTree, scanTree, withEncodedTrees } from './tree-bytes.js';
+import { TreeDecoder, scanTree, withEncodedTrees } from './tree-bytes.js';
 
 export interface SealOptions {
   context: Context;
@@ -18,7 +19,7 @@ export interface SealOptions {
   compressed: boolean;
 }
 
-/** Trees ⇄ sealed bytes, with one AEAD call for each record. No method waits or runs user code. */
+/** Trees ⇄ sealed bytes, with one AEAD call for each record. No method waits. */
 export class Sealer {
   readonly #limits: Limits;
   readonly #nonces = new NoncePool();
@@ -30,7 +31,7 @@ export class Sealer {
 
   seal(classes: readonly StoredClass[], trees: Trees, key: RecordKey, options: SealOptions): Uint8Array {
     const { context, expiresAt, compressed } = options;
-    return withEncodedTrees(classTable(classes), trees, this.#limits, (visible, secret) => {
+    return withEncodedTrees(classTable(classes), trees, (visible, secret) => {
       const plaintext = compressed ? compress(secret, this.#limits) : secret;
       try {
         return this.#encrypt({ compressed, expiresAt, visible, plaintext }, key, context);
@@ -56,10 +57,9 @@ export class Sealer {
     }
   }
 
-  /** The trees of an opened envelope. */
-  decode(opened: Envelope): Trees {
+  /** Lends `use` the trees of an opened envelope. */
+  decode<T>(opened: Envelope, use: (trees: Trees<TreeSource>) => T): T {
     const { bytes, ciphertextStart } = opened;
-    const clear = decodeTree(bytes, opened.clear, this.#limits);
     const inflated = opened.compressed ? decompress(plaintextOf(opened), this.#limits) : undefined;
     try {
       const cursor = inflated
@@ -67,9 +67,12 @@ export class Sealer {
         : new Cursor(bytes, ciphertextStart, bytes.length - TAG_LENGTH);
       const span = scanTree(cursor);
       cursor.expectEnd();
-      return { clear, secret: decodeTree(cursor.bytes, span, this.#limits) };
+      return use({
+        clear: new TreeDecoder(bytes, opened.clear),
+        secret: new TreeDecoder(cursor.bytes, span),
+      });
     } finally {
-      inflated?.fill(0);
+      if (inflated) release(inflated);
     }
   }
 

@@ -1,11 +1,10 @@
 // Trees ⇄ MessagePack. This is the only file that calls msgpackr.
 import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE, Unpackr } from 'msgpackr';
 import { malformed } from '../errors.js';
-import { type Limits, limitError } from '../limits.js';
-import type { Token, Tree, Trees } from '../trees.js';
+import { PAGE_TOKENS, type Token, type TreeSource, type Trees } from '../trees.js';
 import { Cursor, arrayHeader, binaryHeader } from './framing.js';
 
-// msgpackr sees flat arrays of scalars only, so extensions that other modules register never apply.
+// msgpackr sees only scalars and arrays, so extensions that other modules register never apply.
 const packr = new Packr({ useRecords: false });
 const unpackr = new Unpackr({ useRecords: false, mapsAsObjects: false, structuredClone: false });
 
@@ -19,11 +18,6 @@ function packInPlace(value: unknown): { buffer: Uint8Array; start: number; end: 
 }
 
 const wipe = Uint8Array.prototype.fill;
-
-/** Bounds what decoding allocates before the values can be counted. */
-function checkCounts(tokens: number, blobs: number, limits: Limits): void {
-  if (tokens > 4 * limits.maxValues + 16 || blobs > limits.maxValues) throw limitError('maxValues', limits);
-}
 
 const NO_BLOBS = arrayHeader(0);
 
@@ -41,19 +35,16 @@ function withBlobs(tokens: Uint8Array, blobs: readonly Uint8Array[]): Uint8Array
 export function withEncodedTrees<T>(
   classTable: Token[],
   { clear, secret }: Trees,
-  limits: Limits,
   use: (visible: Uint8Array[], plaintext: Uint8Array[]) => T,
 ): T {
-  checkCounts(clear.tokens.length, clear.blobs.length, limits);
-  checkCounts(secret.tokens.length, secret.blobs.length, limits);
   const before = packInPlace(null);
   let packed: typeof before | undefined;
   try {
-    const { buffer, start, end } = (packed = packInPlace([classTable, clear.tokens, secret.tokens]));
+    const { buffer, start, end } = (packed = packInPlace([classTable, clear.pages, secret.pages]));
     const bytes = new Uint8Array(buffer.buffer, buffer.byteOffset + start + 1, end - start - 1);
     const cursor = new Cursor(bytes);
     cursor.skipTokens();
-    cursor.skipTokens();
+    scanPages(cursor);
     return use(
       withBlobs(bytes.subarray(0, cursor.position), clear.blobs),
       withBlobs(bytes.subarray(cursor.position), secret.blobs),
@@ -65,37 +56,61 @@ export function withEncodedTrees<T>(
   }
 }
 
-/** Where a tree's two arrays stand, found without decoding them. */
+/** Where a tree's parts stand, found without decoding them. */
 export interface TreeSpan {
-  start: number;
-  tokensEnd: number;
+  /** Where each page starts, then where the last one ends and the blobs begin. */
+  bounds: number[];
   tokenCount: number;
-  blobCount: number;
+}
+
+function scanPages(cursor: Cursor): TreeSpan {
+  let left = cursor.arrayLength();
+  const span = { bounds: [cursor.position], tokenCount: 0 };
+  while (left-- > 0) {
+    const count = cursor.skipTokens();
+    if (left > 0 ? count !== PAGE_TOKENS : count === 0 || count > PAGE_TOKENS)
+      throw malformed('a page has the wrong length');
+    span.tokenCount += count;
+    span.bounds.push(cursor.position);
+  }
+  return span;
 }
 
 export function scanTree(cursor: Cursor): TreeSpan {
-  const start = cursor.position;
-  const tokenCount = cursor.skipTokens();
-  const tokensEnd = cursor.position;
-  const blobCount = cursor.arrayLength();
-  for (let index = 0; index < blobCount; index++) cursor.skipBinary();
-  return { start, tokensEnd, tokenCount, blobCount };
+  const span = scanPages(cursor);
+  for (let left = cursor.arrayLength(); left > 0; left--) cursor.skipBinary();
+  return span;
 }
 
-/** The result shares no memory with `bytes`. msgpackr adds a property to `bytes`, so pass a view of your own. */
-export function decodeTree(bytes: Uint8Array, span: TreeSpan, limits: Limits): Tree {
-  checkCounts(span.tokenCount, span.blobCount, limits);
-  let tokens: Token[];
-  try {
-    tokens = unpackr.unpack(bytes, { start: span.start, end: span.tokensEnd });
-  } catch {
-    // msgpackr's errors quote the data.
-    throw malformed('its values cannot be decoded');
+/** Decodes a scanned tree. msgpackr adds a property to `bytes`, so pass a view of your own. */
+export class TreeDecoder implements TreeSource {
+  readonly tokenCount: number;
+  readonly #bounds: number[];
+  readonly #blobs: Cursor;
+  #blobsLeft: number;
+  #page = 0;
+
+  constructor(bytes: Uint8Array, { bounds, tokenCount }: TreeSpan) {
+    this.tokenCount = tokenCount;
+    this.#bounds = bounds;
+    this.#blobs = new Cursor(bytes, bounds[bounds.length - 1]);
+    this.#blobsLeft = this.#blobs.arrayLength();
   }
-  const blobs: Uint8Array[] = [];
-  if (span.blobCount > 0) {
-    const cursor = new Cursor(bytes, span.tokensEnd);
-    for (let left = cursor.arrayLength(); left > 0; left--) blobs.push(new Uint8Array(cursor.binary()));
+
+  nextPage(): Token[] | undefined {
+    if (this.#page + 1 === this.#bounds.length) return undefined;
+    try {
+      return unpackr.unpack(this.#blobs.bytes, {
+        start: this.#bounds[this.#page],
+        end: this.#bounds[++this.#page],
+      });
+    } catch {
+      // msgpackr's errors quote the data.
+      throw malformed('its values cannot be decoded');
+    }
   }
-  return { tokens, blobs };
+
+  nextBlob(): Uint8Array | undefined {
+    return this.#blobsLeft-- > 0 ? new Uint8Array(this.#blobs.binary()) : undefined;
+  }
 }

@@ -1,3 +1,5 @@
+import { release } from '../release.js';
+
 const REUSED_LENGTH = 8192;
 
 /**
@@ -15,7 +17,7 @@ export class Workspace {
   }
 
   wipe(copy: Uint8Array): void {
-    copy.fill(0);
+    release(copy);
     if (copy === this.#onLoan) this.#onLoan = undefined;
   }
 }

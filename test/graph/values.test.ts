@@ -28,7 +28,7 @@ describe.each(Object.entries(CASES))('%s', (_name, build) => {
 test('a record is one MessagePack value, with its clear fields readable', () => {
   const decoded = unpack(serializer.serializeSync(new Box('visible', SECRET)));
   expect(decoded).toHaveLength(12);
-  expect(decoded[9]).toEqual([-12, 0, 0, 2, 'open', 'hidden', 'visible', -1]);
+  expect(decoded[9]).toEqual([[-12, 0, 0, 2, 'open', 'hidden', 'visible', -1]]);
 });
 
 test('long strings and huge bigints come back', () => {

@@ -5,8 +5,12 @@ import { Packr } from 'msgpackr';
 
 const packr = new Packr({ useRecords: false });
 export const pack = (value) => Buffer.from(packr.pack(value));
+const pagesOf = (tokens) =>
+  Array.from({ length: Math.ceil(tokens.length / 4096) }, (_, page) =>
+    tokens.slice(page * 4096, (page + 1) * 4096),
+  );
 export const tree = (tokens, blobs = []) =>
-  Buffer.concat([pack(tokens), pack(blobs.map((blob) => Buffer.from(blob)))]);
+  Buffer.concat([pack(pagesOf(tokens)), pack(blobs.map((blob) => Buffer.from(blob)))]);
 
 export function forger(key) {
   const derived = Buffer.from(hkdfSync('sha256', key.secret, '', 'sealpack/1/xchacha20-poly1305', 64));

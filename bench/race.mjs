@@ -1,0 +1,52 @@
+import assert from 'node:assert/strict';
+import { isDeepStrictEqual } from 'node:util';
+import { Bench } from 'tinybench';
+
+const ROUNDS = Number(process.env.ROUNDS ?? 9);
+const asJson = (value) => JSON.parse(JSON.stringify(value));
+
+export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+
+/**
+ * Microseconds for one call of each task. The tasks take turns in each round, so that a busy spell hits them
+ * alike. A round gives the mean, garbage collection included, and the result is the median round.
+ */
+export async function race(tasks, { batch = 1, time = 120 } = {}) {
+  const samples = Object.fromEntries(Object.keys(tasks).map((name) => [name, []]));
+  // The first round only warms up.
+  for (let round = 0; round <= ROUNDS; round++) {
+    const bench = new Bench({ time, iterations: 3, warmup: false, throws: true });
+    for (const [name, { run, async = false }] of Object.entries(tasks)) {
+      // A batch keeps the timer's own cost out of a call that takes microseconds.
+      const repeat = async
+        ? async () => {
+            for (let call = 0; call < batch; call++) await run();
+          }
+        : () => {
+            for (let call = 0; call < batch; call++) run();
+          };
+      bench.add(name, repeat, { async });
+    }
+    await bench.run();
+    if (round > 0)
+      for (const { name, result } of bench.tasks) samples[name].push((result.latency.mean * 1000) / batch);
+  }
+  return Object.fromEntries(Object.entries(samples).map(([name, times]) => [name, median(times)]));
+}
+
+/** Checks each contender's round trip, then times it. Those not marked `exact` lose Dates or classes, and are compared as JSON. */
+export async function raceRoundTrips(contenders, value, options) {
+  const tasks = {};
+  for (const [name, { write, read, async, exact, unwrap = (result) => result }] of Object.entries(
+    contenders,
+  )) {
+    const run = async ? async () => await read(await write(value)) : () => read(write(value));
+    const result = unwrap(await run());
+    assert(
+      exact ? isDeepStrictEqual(result, value) : isDeepStrictEqual(asJson(result), asJson(value)),
+      `${name} gave another value`,
+    );
+    tasks[name] = { run, async };
+  }
+  return race(tasks, options);
+}

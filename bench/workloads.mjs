@@ -1,0 +1,87 @@
+import { randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { Keyring, Serializer, defineClass, generateKey } from '../dist/index.js';
+
+export const SECRET_FIELDS = ['accessToken', 'refreshToken', 'email'];
+
+export class Session {}
+export class Order {}
+export class Customer {}
+defineClass(Session, { name: 'Session', encrypted: SECRET_FIELDS });
+defineClass(Order, { name: 'Order', encrypted: ['card'] });
+defineClass(Customer, { name: 'Customer', encrypted: ['email'] });
+
+export const keys = new Keyring([generateKey()]);
+export const serializerWith = (options) =>
+  new Serializer({ keys, allow: [Session, Order, Customer], ...options });
+export const WRITE = { context: 'session:42', ttl: 3_600_000 };
+export const READ = { context: 'session:42' };
+
+export const token = (length) => randomBytes(length).toString('base64url').slice(0, length);
+
+export function session(tokenLength) {
+  return Object.assign(new Session(), {
+    id: 's_8f3a1c92',
+    userId: 48_213,
+    name: 'Ada Lovelace',
+    createdAt: new Date(1_798_761_600_000),
+    roles: ['admin', 'editor'],
+    prefs: { theme: 'dark', lang: 'en' },
+    mfa: true,
+    accessToken: token(tokenLength),
+    refreshToken: token(40),
+    email: 'ada@example.com',
+  });
+}
+
+/** Nine orders for each customer, each pointing back at its customer. */
+export function instances(count) {
+  const customers = Array.from({ length: count / 10 }, (_, id) =>
+    Object.assign(new Customer(), { id, name: `Customer ${id}`, email: `c${id}@example.com` }),
+  );
+  const orders = Array.from({ length: count - customers.length }, (_, id) =>
+    Object.assign(new Order(), {
+      id,
+      customer: customers[id % customers.length],
+      total: id * 1.25,
+      placedAt: new Date(1_798_761_600_000 + id),
+      card: token(16),
+    }),
+  );
+  return Object.assign(new Session(), { customers, orders });
+}
+
+const readJson = (name) =>
+  JSON.parse(readFileSync(new URL(`node_modules/caniuse-db/${name}`, import.meta.url), 'utf8'));
+
+/** The browser support data of caniuse.com (CC BY 4.0), 4.7 MB. */
+export const largeDocument = () => readJson('data.json');
+
+/** Its first features, up to 1 MB. */
+export function megabyteDocument() {
+  const { data, ...rest } = largeDocument();
+  let length = JSON.stringify(rest).length;
+  const features = Object.entries(data).filter(
+    (feature) => length < 2 ** 20 && (length += JSON.stringify(feature).length),
+  );
+  return { ...rest, data: Object.fromEntries(features) };
+}
+
+/** Inputs that grow in one direction each, and their smaller size. */
+export const GROWING = {
+  wide: [
+    20_000,
+    (size) => Object.fromEntries(Array.from({ length: size }, (_, index) => [`key${index}`, index])),
+  ],
+  'long strings': [2_000_000, (size) => session(size)],
+  'many instances': [20_000, instances],
+  'many shared references': [
+    200_000,
+    (size) =>
+      ((shared) =>
+        Object.assign(new Session(), {
+          list: Array.from({ length: size }, (_, index) => shared[index % 100]),
+          accessToken: shared[0],
+        }))(Array.from({ length: 100 }, (_, id) => ({ id }))),
+  ],
+};

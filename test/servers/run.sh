@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# The tests that need a server or a browser. Arguments go to vitest.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+source test/apt.sh
+command -v chromium >/dev/null || need /usr/bin/chromium chromium
+npm run --silent build
+npm --prefix test/servers ci
+bash test/servers/with-servers.sh npx vitest run --project servers "$@"

@@ -17,6 +17,7 @@ export interface FormerStore {
   get(id: string, callback: Callback): unknown;
   destroy(id: string, callback: Callback): unknown;
   clear?(callback: Callback): unknown;
+  touch?: unknown;
 }
 
 /** Options of `new SessionStore`. */
@@ -207,8 +208,8 @@ export class SessionStore extends EventEmitter {
     // Another request may have just moved it.
     if (!found) return this.#store.get(id);
     const data = dataOf(found);
-    // Many stores extend a session without updating the expiry inside it, so their having it is what counts.
-    if (data.cookie?.originalMaxAge > 0)
+    // A store with touch() may have extended the session without updating the expiry inside it.
+    if (this.#former?.touch && data.cookie?.originalMaxAge > 0)
       data.cookie = { ...data.cookie, expires: new Date(Date.now() + data.cookie.originalMaxAge) };
     const ttl = this.#ttlOf(data);
     if (ttl <= 0) return undefined;
@@ -220,7 +221,7 @@ export class SessionStore extends EventEmitter {
     return moved;
   }
 
-  async #askFormer(method: keyof FormerStore, ...id: string[]): Promise<Fields | undefined> {
+  async #askFormer(method: 'get' | 'destroy' | 'clear', ...id: string[]): Promise<Fields | undefined> {
     const call: Framework = this.#former?.[method];
     if (!call) return undefined;
     try {

@@ -148,6 +148,13 @@ describe('migrateFrom', () => {
     expect([await sessions.get('a'), await sessions.length()]).toEqual([null, 0]);
   });
 
+  test('goes by the expiry inside a session, unless its store may have extended it', async () => {
+    const stale = { cookie: { expires: new Date(Date.now() - 1), originalMaxAge: 60_000 }, user: 'ada' };
+    const former = { get: (_id, done) => done(null, stale), destroy: (_id, done) => done() };
+    expect(await setUp({ migrateFrom: former }).sessions.get('a')).toBeNull();
+    expect((await setUp({ migrateFrom: { ...former, touch() {} } }).sessions.get('a')).user).toBe('ada');
+  });
+
   test('keeps the original when the move fails', async () => {
     const { former, backend, sessions } = await migrating();
     vi.spyOn(backend, 'swap').mockRejectedValueOnce(new Error('down'));

@@ -15,8 +15,8 @@ export interface LeafParts {
 interface Common<T> {
   readonly tag: number;
   readonly classNames: readonly string[];
-  /** True if `split` accounts for own properties. Otherwise a value that has any is refused. */
-  readonly coversProperties?: boolean;
+  /** Without this, a value that has own enumerable properties is refused. */
+  readonly allowsProperties?: boolean;
   split(value: T, className: string): unknown[];
 }
 
@@ -56,7 +56,7 @@ const regExp: Leaf<RegExp> = {
 const boxed: Leaf = {
   tag: Tag.boxed,
   classNames: ['Boolean', 'Number', 'String', 'BigInt'],
-  coversProperties: true,
+  allowsProperties: true,
   split(value, className) {
     const primitive = Reflect.get(globalThis, className).prototype.valueOf.call(value);
     expect(Object.keys(value).length === (primitive.length ?? 0));
@@ -86,6 +86,8 @@ const urlSearchParams: Leaf<URLSearchParams> = {
 const domException: Leaf<DOMException> = {
   tag: Tag.domException,
   classNames: ['DOMException'],
+  // Some runtimes give it a stack of its own. Like structuredClone, this keeps the name and the message.
+  allowsProperties: true,
   split: (value) => [value.message, value.name],
   build: (parts) => new DOMException(parts.string(), parts.string()),
 };
@@ -101,7 +103,7 @@ const binary: Leaf<ArrayBuffer | ArrayBufferView> = {
   tag: Tag.binary,
   classNames: BINARY_KINDS,
   // Listing a typed array's properties would take a string for each element.
-  coversProperties: true,
+  allowsProperties: true,
   split(value, className) {
     const bytes = ArrayBuffer.isView(value)
       ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
@@ -159,7 +161,7 @@ const ERROR_KINDS = [
 const error: Container<Error> = {
   tag: Tag.error,
   classNames: ERROR_KINDS,
-  coversProperties: true,
+  allowsProperties: true,
   split(value, className) {
     const names = Object.getOwnPropertyNames(value);
     const enumerable = new Set(Object.keys(value));

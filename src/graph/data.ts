@@ -19,7 +19,7 @@ export function describeData(node: Node, prototype: object | null): boolean {
     const builtIn = className && BUILT_IN_BY_CLASS_NAME.get(className);
     if (!builtIn) return false;
     describeBuiltIn(node, builtIn, className);
-    if (!builtIn.coversProperties && Object.keys(value).length > 0) {
+    if (!builtIn.allowsProperties && Object.keys(value).length > 0) {
       throw new Refusal(
         'ERR_UNSERIALIZABLE',
         `A ${className} with properties of its own cannot be stored`,

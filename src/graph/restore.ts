@@ -204,8 +204,8 @@ function applyFieldPolicy(plan: ClassPlan, fields: Fields): Map<string, unknown>
 function setFields(plan: ClassPlan, instance: object, fields: Fields): void {
   for (const [name, value] of Object.entries(fields)) {
     const set = plan.accessors.get(name)?.set;
-    if (set) set(instance, value);
-    else if (Object.hasOwn(instance, name)) (instance as Fields)[name] = value;
+    if (Object.hasOwn(instance, name)) (instance as Fields)[name] = value;
+    else if (set) set(instance, value);
     else putProperty(instance, name, value);
   }
 }

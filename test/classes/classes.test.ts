@@ -168,6 +168,17 @@ describe('instances', () => {
     expect([read.base(), read.own(), read.pin, read.celsius]).toEqual([SECRET, 'own cache', 7, 21]);
   });
 
+  test('keep a field that a subclass puts in place of an accessor', () => {
+    class Base {
+      @encrypted accessor pin = 0;
+    }
+    @serializable('Shadow')
+    class Shadow extends Base {
+      override pin = 1;
+    }
+    expect(roundTrip(serializerFor([Shadow]), Object.assign(new Shadow(), { pin: 2 })).pin).toBe(2);
+  });
+
   test('may have fields named like members of their prototype', () => {
     const setter = vi.fn();
     const Odd = classNamed('Odd');

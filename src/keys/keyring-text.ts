@@ -71,6 +71,8 @@ function prefixLength(piece: string): number {
 }
 
 function parseEntry(entry: string, place: string): Pick<KeyringEntry, 'id' | 'bytes' | 'activeFrom'> {
+  if (/[^\P{Cc}\t]/u.test(entry))
+    throw invalidKey(place, 'it holds control characters, such as the colour codes of a terminal');
   const colon = entry.indexOf(':');
   if (colon < 0) throw invalidKey(place, 'expected id:key, and found no colon');
   const at = entry.indexOf('@', colon);

@@ -19,7 +19,7 @@ export interface RefreshOptions {
 export const REFRESH_OPTIONS = ['refreshEvery', 'maxStale', 'timeout', 'onError'];
 
 /** The least time between two loads that unknown ids or failures cause. */
-const COOLDOWN_MS = 1000;
+export const COOLDOWN_MS = 1000;
 /** How long a call waits for a load when it could use an old keyring instead. */
 const PATIENCE_MS = 1000;
 

@@ -6,7 +6,12 @@ import { bytesToHex } from '@noble/hashes/utils.js';
 import { SealpackError, usageError } from '../errors.js';
 import type { KeyProvider, KeyWrapper } from '../keys/key.js';
 import { Keyring } from '../keys/keyring.js';
-import { REFRESH_OPTIONS, type RefreshOptions, RefreshingKeys } from '../keys/refreshing-keys.js';
+import {
+  COOLDOWN_MS,
+  REFRESH_OPTIONS,
+  type RefreshOptions,
+  RefreshingKeys,
+} from '../keys/refreshing-keys.js';
 import { checkOptionNames } from '../options.js';
 import type { MaybePromise } from '../waiting.js';
 
@@ -43,8 +48,13 @@ export function keyFile(path: string | URL, options: KeyFileOptions = {}): KeyPr
   }
 
   if (wrapper) readKeyFile(file);
-  // A look at a local file is cheap, so every unknown id gets one.
-  return new RefreshingKeys(load, { ...refresh, refreshEvery }, 0, wrapper ? undefined : (load() as Keyring));
+  // A look at a local file is cheap, so every unknown id gets one, unless it might lead to a key service.
+  return new RefreshingKeys(
+    load,
+    { ...refresh, refreshEvery },
+    wrapper ? COOLDOWN_MS : 0,
+    wrapper ? undefined : (load() as Keyring),
+  );
 }
 
 export function readKeyFile(path: string): Uint8Array {

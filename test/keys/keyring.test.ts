@@ -61,6 +61,7 @@ test.each([
   ['a key on both sides', `${second.toString('hex')}:${second.toString('hex')}`, /where the id should/],
   ['an equals sign for the colon', `b=${b}`, /no colon/],
   ['a bad id', `b c:${b}`, /id is not valid/],
+  ['colour codes', `\x1b[32mb:${b}\x1b[0m`, /control characters/],
   ['no key', 'b:', /missing/],
   ['a short key', `b:${b.slice(0, 40)}`, /30 bytes/],
   ['a wrapped key', `b:${Buffer.concat([second, second]).toString('base64')}`, /wrapped/],

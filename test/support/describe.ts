@@ -24,7 +24,9 @@ export function describeValue(root, nameOf = (object) => object.constructor.name
     if (prototype === null) return ['bare object', ...properties(value)];
     if (prototype === Object.prototype) return ['object', ...properties(value)];
     if (prototype === Array.prototype) {
-      const regular = Object.keys(value).join() === [...value.keys()].join();
+      const regular =
+        Object.keys(value).length === value.length &&
+        Object.keys(value).every((name, index) => name === String(index));
       return regular
         ? ['array', ...value.map(visit)]
         : ['irregular array', value.length, ...properties(value)];

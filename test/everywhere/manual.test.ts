@@ -1,0 +1,146 @@
+// The examples of a page are one program, read from the top. A `// →` comment states what a line prints.
+import { existsSync, mkdirSync, readFileSync, readdirSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { VAULT_TOKEN, kmsStandIn, vaultStandIn } from '../support/key-services.js';
+import { entryOf, key, root } from '../support/setup.js';
+import { NODE_20, TSC, blocksOf, consumer, promisedOutput, tool } from './consumer.js';
+
+const { folder, write, run } = await consumer();
+const PAGES = [
+  'README.md',
+  'SECURITY.md',
+  ...readdirSync(join(root, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+
+function lend(name, from = join(root, 'node_modules', name)) {
+  mkdirSync(dirname(join(folder, 'node_modules', name)), { recursive: true });
+  symlinkSync(from, join(folder, 'node_modules', name));
+}
+for (const name of [
+  'express',
+  'express-session',
+  'connect-redis',
+  'fastify',
+  '@fastify',
+  'keyv',
+  'libsql',
+  'pg',
+  'redis',
+  'zod',
+  '@aws-sdk',
+])
+  lend(name);
+lend('@types', tool('@types'));
+
+/** A later block may import a name again, so that it can be copied on its own. */
+function programOf(blocks) {
+  const imports = new Set();
+  const body = blocks
+    .join('\n')
+    .replace(/^import (?:\{([^}]+)\}|(\w+)) from ('.+');$/gm, (_line, names, name, from) => {
+      for (const each of names
+        ?.split(',')
+        .filter((part) => part.trim())
+        .map((part) => `{ ${part.trim()} }`) ?? [name])
+        imports.add(`import ${each} from ${from};`);
+      return '';
+    });
+  return `${[...imports].join('\n')}\n(await import('node:util')).inspect.defaultOptions.breakLength = Infinity;\n${body}\nprocess.exit();`;
+}
+
+async function environment() {
+  const aws = {
+    AWS_ENDPOINT_URL: (await kmsStandIn()).address,
+    AWS_REGION: 'eu-west-1',
+    AWS_ACCESS_KEY_ID: 'made-up',
+    AWS_SECRET_ACCESS_KEY: 'made-up',
+  };
+  const vault = { VAULT_ADDR: (await vaultStandIn()).address, VAULT_TOKEN };
+  return {
+    ...aws,
+    ...vault,
+    AWS_PROFILE: undefined,
+    AWS_EC2_METADATA_DISABLED: 'true',
+    SEALPACK_KEYS: entryOf(key),
+    SEALPACK_PASSPHRASE: 'made up',
+    COOKIE_SECRET: 'x'.repeat(32),
+    NO_COLOR: '1',
+    FORCE_COLOR: undefined,
+  };
+}
+
+/** The files that the pages take for granted. */
+async function layOutProject(name) {
+  const cwd = join(folder, name);
+  mkdirSync(cwd);
+  write(`${name}/app.keys`, entryOf({ id: '2026-10', secret: key.secret }));
+  write(
+    `${name}/fill.js`,
+    `import Database from 'libsql'; import { Serializer } from 'sealpack';
+    import { keyFile, saveFile } from 'sealpack/node'; import { SealedStore, sqliteBackend } from 'sealpack/store';
+    const serializer = new Serializer({ keys: keyFile('app.keys') });
+    await saveFile(serializer, 'settings.sealed', {});
+    await new SealedStore({ serializer, backend: sqliteBackend(new Database('app.db')), namespace: 'sessions' }).set('a', 1);`,
+  );
+  await run(NODE_20, ['fill.js'], { cwd });
+  return cwd;
+}
+
+test.each(PAGES.filter((page) => blocksOf(page, 'ts').length > 0))(
+  'the examples in %s compile, run, and print what they say',
+  async (page) => {
+    const name = page.replace(/\W/g, '-');
+    const cwd = await layOutProject(name);
+    const program = programOf(blocksOf(page, 'ts'));
+    write(`${name}/page.ts`, program);
+    await run(
+      TSC,
+      [
+        '--strict',
+        '--skipLibCheck',
+        '--types',
+        'node',
+        '--target',
+        'es2022',
+        '--module',
+        'nodenext',
+        'page.ts',
+      ],
+      { cwd },
+    );
+    expect(await run(NODE_20, ['page.js'], { cwd, env: await environment() })).toBe(promisedOutput(program));
+  },
+);
+
+test.each(['docs/keys.md', 'docs/command-line.md'])('the commands in %s succeed', async (page) => {
+  const cwd = await layOutProject(`sh-${page.replace(/\W/g, '-')}`);
+  // Ten minutes are too long to wait here.
+  const script = blocksOf(page, 'sh').join('\n').replaceAll('--activate-in 10m', '--activate-in 0s');
+  expect(await run('bash', ['-euo', 'pipefail', '-c', script], { cwd, env: await environment() })).toMatch(
+    /1 rotated, 0 failed/,
+  );
+});
+
+test.each(PAGES)('the links in %s lead somewhere', (page) => {
+  const slug = (heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-');
+  const broken = [
+    ...readFileSync(join(root, page), 'utf8').matchAll(/\]\((?!http)([^)#]*)(?:#([^)]+))?\)/g),
+  ].filter(([, path, anchor]) => {
+    const target = path ? join(root, dirname(page), path) : join(root, page);
+    return (
+      !existsSync(target) ||
+      (anchor &&
+        ![...readFileSync(target, 'utf8').matchAll(/^#+ (.+)/gm)].some(
+          ([, heading]) => slug(heading) === anchor,
+        ))
+    );
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});

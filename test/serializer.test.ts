@@ -52,6 +52,15 @@ describe.each(['xchacha20-poly1305', 'xaes-256-gcm'])('every byte is authenticat
     expect(codeOf(() => sealing.deserializeSync(Uint8Array.of(...record, 0), options))).toBe('ERR_MALFORMED');
   });
 
+  test('a large clear part is covered from end to end', () => {
+    const record = sealing.serializeSync(new Box('x'.repeat(100_000), 0), options);
+    for (const byte of [200, 50_000, 100_000]) {
+      expect(codeOf(() => sealing.deserializeSync(flipped(record, 8 * byte), options))).toBe(
+        'ERR_AUTHENTICATION',
+      );
+    }
+  });
+
   test.each([10, 5000])('the context must match, at %i bytes', (length) => {
     const context = 'é'.repeat(length);
     const record = sealing.serializeSync('v', { context });

@@ -16,9 +16,7 @@ export function pathTo(place: Place, hideKeys: boolean): string {
   let hidden = hideKeys;
   const steps = trail.map(({ node, slot }) => {
     hidden ||= node.secretScope !== undefined;
-    const step = stepInto(node, slot, hidden);
-    hidden ||= slot < 0 || Boolean(node.privacy?.[slot]);
-    return step;
+    return stepInto(node, slot, hidden);
   });
   if (steps.length > MAX_STEPS) steps.splice(MAX_STEPS / 2, steps.length - MAX_STEPS, '…');
   return (trail[0]?.node.plan?.name ?? '$') + steps.join('');

@@ -137,12 +137,16 @@ export function assignShape(
   values: readonly unknown[],
 ): void {
   const { names } = shape;
-  if (prototype !== null && shape.assignableOn !== prototype) {
-    if (names.some((name) => name in prototype)) {
-      return names.forEach((name, index) => putProperty(target, name, values[index]));
+  const mayInherit = prototype !== null && shape.assignableOn !== prototype;
+  let inherits = false;
+  for (let index = 0; index < names.length; index++) {
+    const name = names[index]!;
+    if (mayInherit && name in prototype) {
+      inherits = true;
+      putProperty(target, name, values[index]);
+    } else {
+      (target as Record<string, unknown>)[name] = values[index];
     }
-    shape.assignableOn = prototype;
   }
-  for (let index = 0; index < names.length; index++)
-    (target as Record<string, unknown>)[names[index]!] = values[index];
+  if (mayInherit && !inherits) shape.assignableOn = prototype;
 }

@@ -4,8 +4,8 @@ import { joinBytes, readUint32, writeUint32 } from '../bytes.js';
 import { malformed } from '../errors.js';
 import { type Limits, limitError } from '../limits.js';
 
-// DEFLATE expands at most 1,032 times, so one piece cannot overshoot the stated length by more than 4 MiB.
-const PIECE_LENGTH = 4096;
+// DEFLATE expands at most 1,032 times, so one piece cannot overshoot the stated length by more than 2 MiB.
+const PIECE_LENGTH = 2048;
 const MAX_EXPANSION = 1032;
 
 /** The inflated length, then raw DEFLATE. */

@@ -119,6 +119,12 @@ describe('a hook that moves a secret into a clear field does not expose it', () 
     expect(inspect(rewritten).clear.name).toBe('ada');
   });
 
+  test('a secret that happens to equal a clear value', () => {
+    const coincidence = release({ encrypted: ['pin'] }).write({ visits: 7, pin: 7 });
+    const renaming = release({ version: 2, migrate: ({ visits, pin }) => ({ visits, code: pin }) });
+    expect(inspect(renaming.rewrite(coincidence)).clear).toEqual({ visits: 7, code: '[encrypted]' });
+  });
+
   test('afterRead', () => {
     const rewritten = release({ afterRead: (user) => (user.header = `Bearer ${user.token}`) }).rewrite(
       record,

@@ -20,7 +20,6 @@ export const FAULTS = [
       without('graph/instance-fields.ts', 'walk.withhold(node, item)'),
       off('graph/instance-fields.ts', 'history?.enclosed && !asMarked'),
       off('graph/path.ts', 'node.secretScope !== undefined'),
-      off('graph/path.ts', 'Boolean(node.privacy?.[slot])'),
       ['graph/capture.ts', 'pathTo(walk.exceeded!, true)', 'pathTo(walk.exceeded!, false)'],
       ['graph/redact.ts', 'if (node.secretScope) return', 'if (false) return'],
     ],
@@ -50,7 +49,7 @@ export const FAULTS = [
   },
   {
     promise: 'The allowlist comes first, and every byte is authenticated',
-    tests: ['test/serializer.test.ts', 'test/forms.test.ts'],
+    tests: ['test/serializer.test.ts', 'test/forms.test.ts', 'test/crypto'],
     faults: [
       ['serializer.ts', 'const plans =', 'yield this.#keys.byId(keyId, suite); const plans ='],
       ['serializer.ts', 'const sealing =', 'this.#keys.current(this.#suite); const sealing ='],
@@ -86,6 +85,7 @@ export const FAULTS = [
       ['graph/tree-writer.ts', 'text.isWellFormed()', 'true'],
       off('graph/tree-writer.ts', 'isTag(value)'),
       off('graph/tree-reader.ts', 'name in prototype'),
+      without('graph/tree-reader.ts', 'inherits = true;'),
       ['graph/capture.ts', 'plan.builtInBase &&', 'false &&'],
       without('serializer.ts', 'if (isThenable(answer)) copyBlobs(trees);'),
       ['record/context.ts', 'return new Uint8Array(context)', 'return context'],

@@ -78,6 +78,13 @@ describe('a secret is never in the clear', () => {
     expectHidden(new Box(list, 0));
   });
 
+  test('an instance that was first met inside a secret is secret at its later places too', () => {
+    const list = [];
+    list.push(new Box(SECRET, list));
+    const value = new Box([list, list[0]], 0);
+    expect(describeValue(serializer.deserializeSync(expectHidden(value)))).toEqual(describeValue(value));
+  });
+
   test('an object shared with an encrypted field that a view leaves out', () => {
     const Viewed = classNamed('Viewed', { encrypted: ['hidden'], views: { public: ['open'] } });
     const shared = { SECRET };

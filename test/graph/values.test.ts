@@ -41,6 +41,11 @@ test('long strings and huge bigints come back', () => {
   ]);
 });
 
+test('a second object with a __proto__ key keeps it too', () => {
+  const value = JSON.parse('[{"__proto__":{"a":1}},{"__proto__":{"a":2}}]');
+  expect(describeValue(roundTrip(serializer, value))).toEqual(describeValue(value));
+});
+
 test('only the viewed bytes of a buffer are stored', () => {
   const whole = Buffer.from(`${SECRET}|view|${SECRET}`);
   const record = serializer.serializeSync(new Box(whole.subarray(SECRET.length, -SECRET.length), 0));

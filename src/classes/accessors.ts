@@ -49,3 +49,14 @@ export function backingFields(accessor: Accessor, instance: object): string[] {
   }
   return names;
 }
+
+/** True if the getter fails on an object that the constructor has not seen, for want of a #private member. */
+export function readsPrivateState(accessor: Accessor, prototype: object): boolean {
+  try {
+    accessor.get(Object.create(prototype));
+    return false;
+  } catch (error) {
+    // A getter may also trip over an ordinary field that is missing. Only the message tells the two apart.
+    return /private|receiver/i.test(String(error));
+  }
+}

@@ -24,6 +24,8 @@ export interface ClassPlan {
   readonly afterRead: NonNullable<ClassOptions['afterRead']>[];
   /** A built-in base, such as Map, whose state own properties do not hold. */
   builtInBase: string | undefined;
+  /** Found out on the first read, since it takes running a getter. */
+  hasPrivateState: boolean | undefined;
   /** The field names in the last authenticated record that was read. Only a speed-up. */
   recentNames: readonly string[];
 }
@@ -52,6 +54,7 @@ export function makePlan(type: Class): ClassPlan {
     views: new Map(),
     afterRead: [],
     builtInBase: undefined,
+    hasPrivateState: undefined,
     recentNames: [],
   };
   const named = new Set<string>();

@@ -21,7 +21,7 @@ export function redact(value: unknown): unknown {
 }
 
 /** The plan of a class that has a name or marks, itself or through a base. */
-export function markedPlan(prototype: object | null): ClassPlan | undefined {
+function markedPlan(prototype: object | null): ClassPlan | undefined {
   if (prototype === null) return undefined;
   const type = classOf(prototype);
   if (!type) return markedPlan(Object.getPrototypeOf(prototype));

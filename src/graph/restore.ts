@@ -1,4 +1,5 @@
 // Makes instances from stored fields. This is the only place where a read runs class code.
+import { readsPrivateState } from '../classes/accessors.js';
 import type { StoredClass } from '../classes/allowlist.js';
 import type { Fields } from '../classes/options.js';
 import { type ClassPlan, isEncrypted } from '../classes/plan.js';
@@ -55,21 +56,6 @@ function objectFrom(plan: ClassPlan, hook: string, run: () => unknown): object {
   });
 }
 
-// Only the constructor can add #private fields, and reading one that is missing throws.
-const needsConstructor = new WeakMap<ClassPlan, boolean>();
-
-function hasPrivateState(plan: ClassPlan): boolean {
-  if (!needsConstructor.has(plan)) {
-    try {
-      for (const accessor of plan.accessors.values()) accessor.get(Object.create(plan.type.prototype));
-      needsConstructor.set(plan, false);
-    } catch {
-      needsConstructor.set(plan, true);
-    }
-  }
-  return needsConstructor.get(plan)!;
-}
-
 class Restorer implements InstanceMaker {
   readonly classCount: number;
   readonly #options: RestoreOptions;
@@ -97,8 +83,14 @@ class Restorer implements InstanceMaker {
       if (Object.getPrototypeOf(blank) === plan.type.prototype) return blank;
       throw usageError(`create of class ${quote(plan.name)} must return an instance of exactly that class.`);
     }
-    if (plan.accessors.size > 0 && hasPrivateState(plan)) {
-      return objectFrom(plan, 'The constructor', () => Reflect.construct(plan.type, []));
+    // Only the constructor can add #private fields.
+    plan.hasPrivateState ??= [...plan.accessors.values()].some((accessor) =>
+      readsPrivateState(accessor, plan.type.prototype),
+    );
+    if (plan.hasPrivateState) {
+      return objectFrom(plan, 'Without a create hook, the constructor', () =>
+        Reflect.construct(plan.type, []),
+      );
     }
     return Object.create(plan.type.prototype);
   }

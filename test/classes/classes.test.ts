@@ -168,6 +168,22 @@ describe('instances', () => {
     expect([read.base(), read.own(), read.pin, read.celsius]).toEqual([SECRET, 'own cache', 7, 21]);
   });
 
+  test('with a getter over an ordinary field do not have their constructor run either', () => {
+    @serializable('Trimmed')
+    class Trimmed {
+      constructor(text) {
+        this._text = text.toLowerCase();
+      }
+      @encrypted get text() {
+        return this._text.trim();
+      }
+      set text(text) {
+        this._text = text;
+      }
+    }
+    expect(roundTrip(serializerFor([Trimmed]), new Trimmed('A')).text).toBe('a');
+  });
+
   test('keep a field that a subclass puts in place of an accessor', () => {
     class Base {
       @encrypted accessor pin = 0;

@@ -53,7 +53,8 @@ function transitUrl(
   if (!segments.every((segment) => typeof segment === 'string' && /^\w[\w.@-]*$/.test(segment))) {
     throw usageError('vaultTransit needs a keyName and mount made of letters, digits and . _ @ -');
   }
-  return new URL(`${base.pathname.replace(/\/$/, '')}/v1/${segments.join('/')}`, base);
+  // Joined as text: resolved against the base, a path that starts with // would name another host.
+  return new URL(`${base.origin}${base.pathname.replace(/\/+$/, '')}/v1/${segments.join('/')}`);
 }
 
 /** Wraps keys with the Transit engine of HashiCorp Vault or OpenBao. */

@@ -65,6 +65,12 @@ test('awsKms sends the key id as encryption context, and reports an outage as on
 });
 
 describe('vaultTransit', () => {
+  test.each(['/', '//'])('stays on its host when the address ends in %s', async (ending) => {
+    const service = await vaultStandIn();
+    await vault({ address: service.address + ending }).wrap(key);
+    expect(service.requests).toMatchObject([{ url: '/v1/transit/encrypt/a' }]);
+  });
+
   test('takes a mount, a namespace and a token function', async () => {
     const service = await vaultStandIn();
     await vault(service, {

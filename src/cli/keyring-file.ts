@@ -1,7 +1,7 @@
 // Edits of a keyring file that leave its comments and layout alone.
 import { open, rm } from 'node:fs/promises';
 import { SealpackError, storageError } from '../errors.js';
-import { type KeyringEntry, checkEntries, decodeText, parseEntries } from '../keys/keyring-text.js';
+import { type KeyringEntry, decodeText, parseEntries } from '../keys/keyring-text.js';
 import { resolveLinks, writeAtomically } from '../node/atomic-write.js';
 import { readKeyFile } from '../node/key-file.js';
 import { sleep } from '../waiting.js';
@@ -15,9 +15,7 @@ export interface KeyringFile {
 
 export function readKeyringFile(path: string): KeyringFile {
   const text = decodeText(readKeyFile(path));
-  const entries = parseEntries(text);
-  checkEntries(entries);
-  return { text, entries };
+  return { text, entries: parseEntries(text) };
 }
 
 /** A lock is never broken by a guess that its holder has died: a wrong guess would lose a key. */
@@ -43,7 +41,8 @@ export async function editKeyringFile(path: string, edit: (file: KeyringFile) =>
     await acquire(lock);
     try {
       const edited = edit(readKeyringFile(path));
-      checkEntries(parseEntries(edited));
+      // Throws rather than write a keyring that would not load.
+      parseEntries(edited);
       await writeAtomically(path, edited);
     } finally {
       await rm(lock, { force: true });

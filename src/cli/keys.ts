@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { KEY_LENGTH } from '../crypto/aead.js';
 import { SealpackError, hasCode, storageError, usageError } from '../errors.js';
 import { KEY_ID_RULE, type KeyWrapper, generateKey, invalidKey, isKeyId } from '../keys/key.js';
-import { formatEntry, writingEntry } from '../keys/keyring-text.js';
+import { LEAST_WRAPPED_LENGTH, formatEntry, writingEntry } from '../keys/keyring-text.js';
 import { Keyring } from '../keys/keyring.js';
 import { writeAtomically } from '../node/atomic-write.js';
 import { wrapOption, wrapperFrom } from './key-options.js';
@@ -92,7 +92,7 @@ async function add(options: Options): Promise<void> {
 function list(options: Options): void {
   const { text, entries } = readKeyringFile(options.file);
   // Wrapped keys are listed without being unwrapped; plain ones get the full check.
-  if (entries.some(({ bytes }) => bytes.length < 48)) Keyring.parse(text);
+  if (entries.some(({ bytes }) => bytes.length < LEAST_WRAPPED_LENGTH)) Keyring.parse(text);
   const writer = writingEntry(entries);
   const keys = entries.map((entry) => {
     const { id, activeFrom, bytes } = entry;

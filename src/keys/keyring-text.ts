@@ -37,6 +37,10 @@ const SHELL_PREFIX =
 const MAX_TEXT_LENGTH = 1024 * 1024;
 const MAX_ENTRY_LENGTH = 16 * 1024;
 
+/** No wrapper's output is shorter than this. */
+export const LEAST_WRAPPED_LENGTH = 48;
+
+/** The entries of a keyring that has at least one, and no id twice. */
 export function parseEntries(text: string): KeyringEntry[] {
   if (text.length > MAX_TEXT_LENGTH) throw invalidKey('Keyring', 'it is over 1 MiB. Is this the right file?');
   const entries: KeyringEntry[] = [];
@@ -61,6 +65,7 @@ export function parseEntries(text: string): KeyringEntry[] {
       });
     }
   }
+  checkEntries(entries);
   return entries;
 }
 

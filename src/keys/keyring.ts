@@ -1,7 +1,14 @@
 import { SealpackError } from '../errors.js';
 import { checkMethods, checkOptionNames } from '../options.js';
 import { type Key, type KeyProvider, type KeyWrapper, checkKey, concealedKey, invalidKey } from './key.js';
-import { type KeyringEntry, checkEntries, decodeText, parseEntries, writingEntry } from './keyring-text.js';
+import {
+  type KeyringEntry,
+  LEAST_WRAPPED_LENGTH,
+  checkEntries,
+  decodeText,
+  parseEntries,
+  writingEntry,
+} from './keyring-text.js';
 
 /** A key in a keyring. Until `activeFrom` it only reads. */
 export interface KeyringKey extends Key {
@@ -37,9 +44,9 @@ export class Keyring implements KeyProvider {
 
   /** Reads entries of the form `id:key` or `id:key@2027-01-01T00:00:00Z`, separated by line ends or commas. */
   static parse(textOrBytes: string | Uint8Array): Keyring {
-    const entries = readEntries(textOrBytes);
+    const entries = parseEntries(decodeText(textOrBytes));
     for (const { bytes, place } of entries) {
-      if (bytes.length >= 48) {
+      if (bytes.length >= LEAST_WRAPPED_LENGTH) {
         throw invalidKey(
           place,
           `the key has ${bytes.length} bytes, not 32. If it is wrapped, give its wrapper`,
@@ -61,7 +68,7 @@ export class Keyring implements KeyProvider {
   /** Reads a keyring whose keys are wrapped. Each key is unwrapped once, here. */
   static async unwrap(textOrBytes: string | Uint8Array, wrapper: KeyWrapper): Promise<Keyring> {
     checkMethods(wrapper, ['unwrap'], 'Keyring.unwrap needs a wrapper from "sealpack/wrappers".');
-    const entries = readEntries(textOrBytes);
+    const entries = parseEntries(decodeText(textOrBytes));
     for (const entry of entries) {
       try {
         entry.bytes = new Uint8Array(await wrapper.unwrap(entry.id, entry.bytes));
@@ -104,12 +111,6 @@ export class Keyring implements KeyProvider {
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     return `Keyring [ ${this.ids.join(', ')} ]`;
   }
-}
-
-function readEntries(textOrBytes: string | Uint8Array): KeyringEntry[] {
-  const entries = parseEntries(decodeText(textOrBytes));
-  checkEntries(entries);
-  return entries;
 }
 
 function fromEntries(entries: readonly KeyringEntry[]): Keyring {

@@ -1,5 +1,7 @@
 import { existsSync } from 'node:fs';
 import { SealpackError, storageError, usageError } from '../errors.js';
+import { hasTable } from '../store/backends/postgres.js';
+import { DEFAULT_TABLE } from '../store/backends/sql.js';
 import { type Backend, postgresBackend, redisBackend, sqliteBackend } from '../store/index.js';
 import { type Peer, loadPeer } from './peers.js';
 
@@ -11,7 +13,7 @@ export interface OpenStore {
 const CONNECT_TIMEOUT_MS = 10_000;
 const ignore = (): void => {};
 
-export async function openStore(argument: string | undefined, table: string | undefined): Promise<OpenStore> {
+export async function openStore(argument: string | undefined, table = DEFAULT_TABLE): Promise<OpenStore> {
   if (argument !== undefined && /:\/\/[^/]*:[^/]*@|[?&]\w*password=/i.test(argument)) {
     throw usageError(
       'Other users can see arguments. Put a URL with a password in the variable SEALPACK_STORE_URL.',
@@ -35,7 +37,7 @@ function notThere(what: string): SealpackError {
   return new SealpackError('ERR_STORAGE', `There is no such ${what}. Check the URL and --table.`);
 }
 
-function openSqlite(path: string, table = 'sealpack'): OpenStore {
+function openSqlite(path: string, table: string): OpenStore {
   if (!existsSync(path)) throw notThere('database file');
   const { exports } = loadPeer('better-sqlite3', 'libsql', 'node:sqlite');
   const db = new (exports.DatabaseSync ?? exports)(path);
@@ -45,7 +47,7 @@ function openSqlite(path: string, table = 'sealpack'): OpenStore {
   return { backend: sqliteBackend(db, { table }), close: () => db.close() };
 }
 
-async function openPostgres(connectionString: string, table = 'sealpack'): Promise<OpenStore> {
+async function openPostgres(connectionString: string, table: string): Promise<OpenStore> {
   const pool = new (loadPeer('pg').exports.Pool)({
     connectionString,
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
@@ -53,8 +55,7 @@ async function openPostgres(connectionString: string, table = 'sealpack'): Promi
   });
   pool.on('error', ignore);
   const backend = postgresBackend(pool, { table });
-  if (!(await pool.query('SELECT to_regclass($1) AS found', [`"${table}"`])).rows[0].found)
-    throw notThere('table');
+  if (!(await hasTable(pool, table))) throw notThere('table');
   return { backend, close: () => pool.end() };
 }
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { checkNamespace } from '../store/location.js';
-import { countByKey, rotateAll } from '../store/rotation.js';
+import { countByKey, rotateAll, totalOf } from '../store/rotation.js';
 import { Shelf } from '../store/shelf.js';
 import { type KeyOptions, rotatingSerializer, sealingOptions } from './key-options.js';
 import { EXIT, type OutputOptions, Progress, interruption, print, printError } from './output.js';
@@ -44,10 +44,7 @@ function showUsage(url: string | undefined, options: Options): Promise<void> {
 async function rotate(url: string | undefined, options: Options): Promise<void> {
   const serializer = await rotatingSerializer(options);
   await withShelf(url, options, async (shelf, usage) => {
-    const progress = new Progress(
-      Object.values(usage).reduce((sum, count) => sum + count, 0),
-      options,
-    );
+    const progress = new Progress(totalOf(usage), options);
     const run = {
       signal: interruption(),
       onProgress: ({ scanned }: { scanned: number }): void => progress.show(scanned),

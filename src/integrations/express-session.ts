@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import type { Fields } from '../classes/options.js';
 import { isBadRecord, storageError } from '../errors.js';
 import { checkDuration, checkMethods, checkOptionNames } from '../options.js';
+import { totalOf } from '../store/rotation.js';
 import { type SealedStore, checkStore } from '../store/sealed-store.js';
 import { type Tree, sameTree } from '../trees.js';
 import { notify } from '../waiting.js';
@@ -110,9 +111,7 @@ export class SessionStore extends EventEmitter {
 
   /** The number of sessions. */
   length(callback?: Callback): Promise<number> {
-    const total = (counts: Record<string, number>): number =>
-      Object.values(counts).reduce((sum, count) => sum + count, 0);
-    return reply(this.#store.keyUsage().then(total), callback);
+    return reply(this.#store.keyUsage().then(totalOf), callback);
   }
 
   /** Ends all sessions, in the former store too if it has `clear`. */

@@ -87,6 +87,10 @@ export async function countByKey(shelf: Shelf): Promise<Record<string, number>> 
   return Object.fromEntries(counts);
 }
 
+export function totalOf(usage: Record<string, number>): number {
+  return Object.values(usage).reduce((sum, count) => sum + count, 0);
+}
+
 function keyIdOf(record: Uint8Array): string {
   try {
     return peek(record).keyId;

@@ -10,6 +10,11 @@ export interface PostgresPool {
   ): Promise<{ rows: Record<string, unknown>[]; rowCount: number | null }>;
 }
 
+export async function hasTable(pool: PostgresPool, table: string): Promise<boolean> {
+  const { rows } = await pool.query('SELECT to_regclass($1) AS found', [`"${table}"`]);
+  return Boolean(rows[0]?.found);
+}
+
 /** Keeps records in a PostgreSQL table. */
 export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): Backend {
   checkMethods(pool, ['query'], 'postgresBackend needs a Pool of pg.');
@@ -18,8 +23,7 @@ export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): B
 
   async function createTable(): Promise<void> {
     // Looking first means that a role without the right to create tables can use an existing one.
-    const { rows } = await pool.query('SELECT to_regclass($1) AS found', [`"${table}"`]);
-    if (rows[0]?.found) return;
+    if (await hasTable(pool, table)) return;
     // IF NOT EXISTS alone fails when two processes start together. The lock lasts for these statements.
     await pool.query(`SELECT pg_advisory_xact_lock(hashtext('sealpack'));
       CREATE TABLE IF NOT EXISTS "${table}" (

@@ -22,11 +22,12 @@ export interface SqlDialect {
   change(sql: string, values: SqlValue[]): Promise<number>;
 }
 
+export const DEFAULT_TABLE = 'sealpack';
 const PURGE_BATCH = 1000;
 
 export function tableName(options: SqlOptions, owner: string): string {
   checkOptionNames(options, ['table'], owner);
-  const { table = 'sealpack' } = options;
+  const { table = DEFAULT_TABLE } = options;
   if (typeof table !== 'string' || !/^[a-z_][a-z\d_]{0,47}$/.test(table)) {
     throw usageError('table must be up to 48 lower-case letters, digits and underscores.');
   }

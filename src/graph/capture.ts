@@ -26,7 +26,7 @@ export function capture(
 ): Flattened {
   if (encrypt !== undefined && encrypt !== 'all') throw usageError("encrypt must be 'all', or left out.");
   let viewFound = false;
-  const walk: Walk = new Walk((node) => {
+  const walk = new Walk((node, underWay) => {
     const prototype: object | null = Object.getPrototypeOf(node.value);
     const plan =
       prototype === Object.prototype || prototype === null ? undefined : allowlist.planFor(prototype);
@@ -36,7 +36,7 @@ export function capture(
     }
     const fields = view === undefined ? undefined : plan.views.get(view);
     viewFound ||= fields !== undefined;
-    describeInstance(node, plan, walk, { view: fields });
+    describeInstance(node, plan, underWay, { view: fields });
     checkReadable(node, plan);
   }, limits);
   const root = walk.capture(value);

@@ -44,7 +44,7 @@ export class Redaction {
   }
 
   of(value: unknown): unknown {
-    const walk: Walk = new Walk((node) => this.#describe(node, walk), DEFAULT_LIMITS);
+    const walk = new Walk((node, underWay) => this.#describe(node, underWay), DEFAULT_LIMITS);
     const root = walk.capture(value);
     markSecrets(walk);
     // Past a limit, there is no telling what a foreign object leads to.

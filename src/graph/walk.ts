@@ -1,6 +1,7 @@
 import type { ErrorCode } from '../errors.js';
 import type { Limits } from '../limits.js';
 import { Node } from './node.js';
+import { isObject } from './properties.js';
 import { Tag } from './tags.js';
 
 /** Why a value cannot be written. It becomes an error once its path can be told without naming a secret. */
@@ -59,7 +60,7 @@ export class Walk {
 
   /** Notes an encrypted field that is not written. */
   withhold(owner: Node, value: unknown): void {
-    if (typeof value !== 'object' || value === null) return;
+    if (!isObject(value)) return;
     this.encrypted.push({ owner, value });
     this.hasSharing = true;
   }
@@ -73,7 +74,7 @@ export class Walk {
       );
       this.refused ??= { refusal, parent, slot };
     }
-    if (typeof value !== 'object' || value === null) return value;
+    if (!isObject(value)) return value;
     const known = this.nodes.get(value);
     if (known) {
       this.hasSharing = true;
@@ -124,8 +125,7 @@ export class Walk {
     for (let slot = 0; slot < items.length; slot++) {
       const item = items[slot];
       if (typeof item === 'string' || typeof item === 'number') continue;
-      if (privacy?.[slot] && typeof item === 'object' && item !== null)
-        this.encrypted.push({ owner: node, value: item });
+      if (privacy?.[slot] && isObject(item)) this.encrypted.push({ owner: node, value: item });
       items[slot] = this.#visit(item, node, slot, depth + 1);
     }
   }

@@ -23,7 +23,8 @@ export interface KeyFileOptions extends RefreshOptions {
 
 /**
  * Serves the keyring in a file, and follows it through edits, renames and symlink swaps.
- * A missing or invalid file throws here, at start-up; later, the last good keyring serves until `maxStale`.
+ * A missing file throws here, at start-up, and so does an invalid one unless it is wrapped.
+ * Later, the last good keyring serves until `maxStale`.
  */
 export function keyFile(path: string | URL, options: KeyFileOptions = {}): KeyProvider {
   checkOptionNames(options, [...REFRESH_OPTIONS, 'wrapper'], 'keyFile');

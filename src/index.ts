@@ -1,8 +1,8 @@
-export type { Class, ClassOptions, Fields, Services } from './classes/options.js';
+export type { Class, ClassOptions, Fields, Services } from './classes/class-options.js';
 export type { SuiteName } from './crypto/suites.js';
 export { type MemberDecorator, encrypted, field, serializable, transient } from './define/decorators.js';
 export { defineClass } from './define/define-class.js';
-export { type ErrorCode, SealpackError } from './errors.js';
+export { type ErrorCode, SealpackError } from './base/errors.js';
 export {
   type RecordDocument,
   type RecordInfo,
@@ -11,13 +11,13 @@ export {
   isRecord,
   toDocument,
   toText,
-} from './forms.js';
-export type { StandardSchema } from './graph/expectations.js';
-export { redact } from './graph/redact.js';
+} from './graph/views/record-forms.js';
+export type { StandardSchema } from './graph/read/expectations.js';
+export { redact } from './graph/views/redact.js';
 export { type Key, type KeyProvider, type KeyWrapper, generateKey } from './keys/key.js';
 export { Keyring, type KeyringKey } from './keys/keyring.js';
 export { type RefreshOptions, refreshingKeys } from './keys/refreshing-keys.js';
-export type { Limits } from './limits.js';
+export type { Limits } from './base/limits.js';
 export type { Context } from './record/context.js';
 export type { DeserializeOptions, SerializeOptions, SerializerOptions } from './serializer-options.js';
 export { Serializer } from './serializer.js';

@@ -1,10 +1,10 @@
-import type { Class } from './classes/options.js';
+import { usageError } from './base/errors.js';
+import type { Limits } from './base/limits.js';
+import { checkDuration, checkFunction, checkMethods, checkOptionNames } from './base/option-checks.js';
+import type { Class } from './classes/class-options.js';
 import { SUITES, type Suite, type SuiteName } from './crypto/suites.js';
-import { usageError } from './errors.js';
-import type { StandardSchema } from './graph/expectations.js';
+import type { StandardSchema } from './graph/read/expectations.js';
 import type { KeyProvider } from './keys/key.js';
-import type { Limits } from './limits.js';
-import { checkDuration, checkFunction, checkMethods, checkOptionNames } from './options.js';
 import type { Context } from './record/context.js';
 import { LATEST_TIME } from './record/envelope.js';
 

@@ -1,19 +1,26 @@
+import { SealpackError, usageError } from './base/errors.js';
+import { type Limits, resolveLimits } from './base/limits.js';
+import { checkOptionNames } from './base/option-checks.js';
+import { type Steps, isThenable, runAsync, runSync } from './base/sync-or-async.js';
 import { Allowlist } from './classes/allowlist.js';
 import type { RecordKey } from './crypto/record-key.js';
 import type { Suite } from './crypto/suites.js';
-import { SealpackError, usageError } from './errors.js';
-import { type RecordInput, checkClaimedFields, claimedFields, recordBytes } from './forms.js';
-import { capture } from './graph/capture.js';
-import { checkExpectations, checkType, validate } from './graph/expectations.js';
-import { copyBlobs } from './graph/flatten.js';
-import { restore } from './graph/restore.js';
-import { Target } from './graph/target.js';
+import { checkExpectations, checkType, validate } from './graph/read/expectations.js';
+import { restore } from './graph/read/restore.js';
+import { Target } from './graph/read/target.js';
+import {
+  type RecordInput,
+  checkClaimedFields,
+  claimedFields,
+  recordBytes,
+} from './graph/views/record-forms.js';
+import { capture } from './graph/write/capture.js';
+import { copyBlobs } from './graph/write/flatten.js';
 import { KeySource } from './keys/key-source.js';
-import { type Limits, resolveLimits } from './limits.js';
-import { checkOptionNames } from './options.js';
 import { type Context, captureContext } from './record/context.js';
 import { parseEnvelope } from './record/envelope.js';
 import { Sealer } from './record/sealer.js';
+import type { Tree } from './record/trees.js';
 import { Workspace } from './record/workspace.js';
 import {
   DESERIALIZE_OPTIONS,
@@ -24,8 +31,6 @@ import {
   checkSerializerOptions,
   expiryOf,
 } from './serializer-options.js';
-import type { Tree } from './trees.js';
-import { type Steps, isThenable, runAsync, runSync } from './waiting.js';
 
 /** Turns values into sealed records, and back. Make one and share it. */
 export class Serializer {

@@ -1,7 +1,7 @@
-import { SealpackError, quote, usageError } from '../errors.js';
+import { SealpackError, quote, usageError } from '../base/errors.js';
+import type { Class } from './class-options.js';
 import { definitionOf } from './declarations.js';
 import { lineageOf } from './lineage.js';
-import type { Class } from './options.js';
 import { type ClassPlan, checkPlan, makePlan, plannedClasses } from './plan.js';
 
 /** A class as a record's header names it. */

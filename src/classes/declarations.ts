@@ -1,6 +1,6 @@
 // What decorators and defineClass say about a class. It is kept on the class under registered symbols,
 // so that a second copy of this package finds it too: these shapes must stay compatible across releases.
-import type { Class, ClassOptions } from './options.js';
+import type { Class, ClassOptions } from './class-options.js';
 
 /** One decorator on one member. */
 export interface Mark {

@@ -1,4 +1,4 @@
-import type { Class } from './options.js';
+import type { Class } from './class-options.js';
 
 /** The class whose prototype this is. An inherited `constructor` does not count. */
 export function classOf(prototype: object): Class | undefined {

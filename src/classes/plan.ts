@@ -1,9 +1,9 @@
 // Turns the declarations of a class and its bases into one plan, made once for each class.
-import { quote, usageError } from '../errors.js';
+import { quote, usageError } from '../base/errors.js';
 import { type Accessor, inheritedAccessor, markedAccessor } from './accessors.js';
+import type { Class, ClassOptions } from './class-options.js';
 import { type History, type Mark, definitionOf, marksOf } from './declarations.js';
 import { isPlatformClass, lineageOf } from './lineage.js';
-import type { Class, ClassOptions } from './options.js';
 
 export interface ClassPlan {
   readonly type: Class;

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { joinBytes } from '../bytes.js';
-import { usageError } from '../errors.js';
-import { inspect } from '../forms.js';
-import { toJson } from '../graph/json-view.js';
-import { DEFAULT_LIMITS, limitError } from '../limits.js';
+import { joinBytes } from '../base/bytes.js';
+import { usageError } from '../base/errors.js';
+import { DEFAULT_LIMITS, limitError } from '../base/limits.js';
+import { toJson } from '../graph/views/json-view.js';
+import { inspect } from '../graph/views/record-forms.js';
 import { readRecordFile } from '../node/record-file.js';
 import { isStream } from '../stream/frames.js';
 import { type OutputOptions, print } from './output.js';

@@ -1,10 +1,10 @@
 // Where commands get keys and wrappers. Secrets come from files and variables: arguments are visible to other users.
 import { Option } from 'commander';
-import { usageError } from '../errors.js';
+import { usageError } from '../base/errors.js';
+import { SUITES, type SuiteName } from '../crypto/suites.js';
 import type { KeyProvider, KeyWrapper } from '../keys/key.js';
 import { Keyring } from '../keys/keyring.js';
 import { keyFile, readKeyFile } from '../node/key-file.js';
-import { SUITES, type SuiteName } from '../crypto/suites.js';
 import { Serializer } from '../serializer.js';
 import { awsKms, passphrase, rsaOaep, vaultTransit } from '../wrappers/index.js';
 import { loadPeer } from './peers.js';

@@ -1,10 +1,10 @@
 // Edits of a keyring file that leave its comments and layout alone.
 import { open, rm } from 'node:fs/promises';
-import { SealpackError, storageError } from '../errors.js';
+import { SealpackError, storageError } from '../base/errors.js';
+import { sleep } from '../base/timers.js';
 import { type KeyringEntry, decodeText, parseEntries } from '../keys/keyring-text.js';
 import { resolveLinks, writeAtomically } from '../node/atomic-write.js';
 import { readKeyFile } from '../node/key-file.js';
-import { sleep } from '../waiting.js';
 
 const LOCK_WAIT_MS = 15_000;
 

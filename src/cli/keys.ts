@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { SealpackError, hasCode, storageError, usageError } from '../base/errors.js';
 import { KEY_LENGTH } from '../crypto/aead.js';
-import { SealpackError, hasCode, storageError, usageError } from '../errors.js';
 import { KEY_ID_RULE, type KeyWrapper, generateKey, invalidKey, isKeyId } from '../keys/key.js';
 import { LEAST_WRAPPED_LENGTH, formatEntry, writingEntry } from '../keys/keyring-text.js';
 import { Keyring } from '../keys/keyring.js';

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
-import { hasCode, usageError } from '../errors.js';
+import { hasCode, usageError } from '../base/errors.js';
 import { addInspectCommand } from './inspect.js';
 import { addKeyCommands } from './keys.js';
 import { EXIT, printError } from './output.js';

@@ -1,4 +1,4 @@
-import { escapeControls } from '../errors.js';
+import { escapeControls } from '../base/errors.js';
 
 export const EXIT = { failed: 1, usage: 2, interrupted: 130 };
 

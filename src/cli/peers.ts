@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { usageError } from '../errors.js';
+import { usageError } from '../base/errors.js';
 
 // Optional peers are not there to be type-checked against.
 // oxlint-disable-next-line typescript/no-explicit-any

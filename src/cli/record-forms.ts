@@ -1,5 +1,5 @@
-import { malformed } from '../errors.js';
-import { type RecordInput, toDocument, toText } from '../forms.js';
+import { malformed } from '../base/errors.js';
+import { type RecordInput, toDocument, toText } from '../graph/views/record-forms.js';
 import { decodeText } from '../keys/keyring-text.js';
 import { hasMagic } from '../record/envelope.js';
 

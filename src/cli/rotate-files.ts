@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import type { Command } from 'commander';
-import { SealpackError, storageError } from '../errors.js';
+import { SealpackError, storageError } from '../base/errors.js';
 import { writeAtomically } from '../node/atomic-write.js';
 import { readRecordFile } from '../node/record-file.js';
 import type { Serializer } from '../serializer.js';

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { SealpackError, storageError, usageError } from '../errors.js';
+import { SealpackError, storageError, usageError } from '../base/errors.js';
 import { hasTable } from '../store/backends/postgres.js';
 import { DEFAULT_TABLE } from '../store/backends/sql.js';
 import { type Backend, postgresBackend, redisBackend, sqliteBackend } from '../store/index.js';

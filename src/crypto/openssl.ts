@@ -1,7 +1,7 @@
 // The suites on node:crypto. They give the same bytes as portable.ts.
 import type * as NodeCrypto from 'node:crypto';
 import { hchacha } from '@noble/ciphers/chacha.js';
-import { release } from '../release.js';
+import { release } from '../base/wiping.js';
 import { type Aead, TAG_LENGTH } from './aead.js';
 import { xaesKeyBlocks } from './portable.js';
 

@@ -1,7 +1,7 @@
 // The suites in plain JavaScript, from @noble/ciphers. They run everywhere.
 import { cmac, gcm } from '@noble/ciphers/aes.js';
 import { xchacha20poly1305 } from '@noble/ciphers/chacha.js';
-import { joinBytes } from '../bytes.js';
+import { joinBytes } from '../base/bytes.js';
 import { type Aead, TAG_LENGTH } from './aead.js';
 
 function joined(chunks: readonly Uint8Array[]): Uint8Array {

@@ -1,5 +1,5 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
-import { totalLength } from '../bytes.js';
+import { totalLength } from '../base/bytes.js';
 import { type Aead, KEY_LENGTH, NONCE_LENGTH } from './aead.js';
 import { opensslXChaCha, opensslXaes } from './openssl.js';
 import { portableXChaCha, portableXaes } from './portable.js';

@@ -1,4 +1,4 @@
-import { Redaction } from '../graph/redact.js';
+import { Redaction } from '../graph/views/redact.js';
 
 const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 const IS_HIDING = Symbol.for('sealpack.hidesSecrets');

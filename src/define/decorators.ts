@@ -1,6 +1,6 @@
+import { usageError } from '../base/errors.js';
+import type { Class, ClassOptions, Fields } from '../classes/class-options.js';
 import { type Mark, addMark } from '../classes/declarations.js';
-import type { Class, ClassOptions, Fields } from '../classes/options.js';
-import { usageError } from '../errors.js';
 import { hideFromConsole } from './console.js';
 import { defineClass } from './define-class.js';
 

@@ -1,7 +1,7 @@
+import { quote, usageError } from '../base/errors.js';
+import { type Class, type ClassOptions, checkedClassOptions } from '../classes/class-options.js';
 import { definitionOf, setDefinition } from '../classes/declarations.js';
-import { type Class, type ClassOptions, checkedClassOptions } from '../classes/options.js';
 import { plannedClasses } from '../classes/plan.js';
-import { quote, usageError } from '../errors.js';
 import { hideFromConsole } from './console.js';
 
 /**

@@ -1,5 +1,5 @@
 // One entry for each built-in type, with its write and its read side by side.
-import { NodeBuffer } from '../bytes.js';
+import { NodeBuffer } from '../base/bytes.js';
 import { classOf, isPlatformClass } from '../classes/lineage.js';
 import { ownValues, putProperty } from './properties.js';
 import { Tag } from './tags.js';

@@ -1,7 +1,7 @@
 import { type SerializeOptions as CookieAttributes, parseCookie, stringifySetCookie } from 'cookie';
-import { SealpackError, hasCode, isBadRecord, malformed, usageError } from '../errors.js';
-import { toText } from '../forms.js';
-import { checkDuration, checkOptionNames } from '../options.js';
+import { SealpackError, hasCode, isBadRecord, malformed, usageError } from '../base/errors.js';
+import { checkDuration, checkOptionNames } from '../base/option-checks.js';
+import { toText } from '../graph/views/record-forms.js';
 import { checkSerializer } from '../serializer-options.js';
 import type { Serializer } from '../serializer.js';
 

@@ -1,12 +1,12 @@
 import { EventEmitter } from 'node:events';
 import { createRequire } from 'node:module';
-import type { Fields } from '../classes/options.js';
-import { isBadRecord, storageError } from '../errors.js';
-import { checkDuration, checkMethods, checkOptionNames } from '../options.js';
+import { isBadRecord, storageError } from '../base/errors.js';
+import { checkDuration, checkMethods, checkOptionNames } from '../base/option-checks.js';
+import { notify } from '../base/reporting.js';
+import type { Fields } from '../classes/class-options.js';
+import { type Tree, sameTree } from '../record/trees.js';
 import { totalOf } from '../store/rotation.js';
 import { type SealedStore, checkStore } from '../store/sealed-store.js';
-import { type Tree, sameTree } from '../trees.js';
-import { notify } from '../waiting.js';
 
 // The frameworks each declare their own session and request types, which applications extend.
 // oxlint-disable-next-line typescript/no-explicit-any

@@ -1,9 +1,9 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
-import { isBytes } from '../bytes.js';
+import { isBytes } from '../base/bytes.js';
+import { SealpackError } from '../base/errors.js';
+import { type MaybePromise, isThenable } from '../base/sync-or-async.js';
 import { type RecordKey, deriveRecordKey } from '../crypto/record-key.js';
 import type { Suite } from '../crypto/suites.js';
-import { SealpackError } from '../errors.js';
-import { type MaybePromise, isThenable } from '../waiting.js';
 import { type Key, type KeyProvider, checkKey } from './key.js';
 
 const MAX_CACHED_KEYS = 64;

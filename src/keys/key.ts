@@ -1,7 +1,7 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { isBytes } from '../bytes.js';
+import { isBytes } from '../base/bytes.js';
+import { SealpackError } from '../base/errors.js';
 import { KEY_LENGTH } from '../crypto/aead.js';
-import { SealpackError } from '../errors.js';
 
 /** A secret with a public name. */
 export interface Key {

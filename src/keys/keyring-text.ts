@@ -1,6 +1,6 @@
 // The keyring's text form, as editors, shells and env loaders leave it.
 import { hexToBytes } from '@noble/hashes/utils.js';
-import { fromAnyBase64, isBytes, toBase64url } from '../bytes.js';
+import { fromAnyBase64, isBytes, toBase64url } from '../base/bytes.js';
 import { KEY_ID_RULE, invalidKey, isKeyId } from './key.js';
 
 export interface KeyringEntry {

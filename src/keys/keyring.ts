@@ -1,5 +1,5 @@
-import { SealpackError } from '../errors.js';
-import { checkMethods, checkOptionNames } from '../options.js';
+import { SealpackError } from '../base/errors.js';
+import { checkMethods, checkOptionNames } from '../base/option-checks.js';
 import { type Key, type KeyProvider, type KeyWrapper, checkKey, concealedKey, invalidKey } from './key.js';
 import {
   type KeyringEntry,

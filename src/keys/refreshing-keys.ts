@@ -1,6 +1,8 @@
-import { SealpackError, usageError } from '../errors.js';
-import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../options.js';
-import { type MaybePromise, isThenable, notify, within } from '../waiting.js';
+import { SealpackError, usageError } from '../base/errors.js';
+import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../base/option-checks.js';
+import { notify } from '../base/reporting.js';
+import { type MaybePromise, isThenable } from '../base/sync-or-async.js';
+import { within } from '../base/timers.js';
 import type { Key, KeyProvider } from './key.js';
 import type { Keyring } from './keyring.js';
 

@@ -3,7 +3,9 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { SealpackError, usageError } from '../errors.js';
+import { SealpackError, usageError } from '../base/errors.js';
+import { checkOptionNames } from '../base/option-checks.js';
+import type { MaybePromise } from '../base/sync-or-async.js';
 import type { KeyProvider, KeyWrapper } from '../keys/key.js';
 import { Keyring } from '../keys/keyring.js';
 import {
@@ -12,8 +14,6 @@ import {
   type RefreshOptions,
   RefreshingKeys,
 } from '../keys/refreshing-keys.js';
-import { checkOptionNames } from '../options.js';
-import type { MaybePromise } from '../waiting.js';
 
 /** Options of `keyFile`. */
 export interface KeyFileOptions extends RefreshOptions {

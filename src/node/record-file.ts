@@ -1,7 +1,7 @@
 import { readFile, stat } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { storageError } from '../errors.js';
-import { type Limits, limitError } from '../limits.js';
+import { storageError } from '../base/errors.js';
+import { type Limits, limitError } from '../base/limits.js';
 import { type DeserializeOptions, type SerializeOptions, checkSerializer } from '../serializer-options.js';
 import type { Serializer } from '../serializer.js';
 import { writeAtomically } from './atomic-write.js';

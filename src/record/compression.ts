@@ -1,8 +1,8 @@
 // The "browser" build is plain JavaScript. fflate's Node build would load worker_threads.
 import { Inflate, deflateSync } from 'fflate/browser';
-import { joinBytes, readUint32, writeUint32 } from '../bytes.js';
-import { malformed } from '../errors.js';
-import { type Limits, limitError } from '../limits.js';
+import { joinBytes, readUint32, writeUint32 } from '../base/bytes.js';
+import { malformed } from '../base/errors.js';
+import { type Limits, limitError } from '../base/limits.js';
 
 // DEFLATE expands at most 1,032 times, so one piece cannot overshoot the stated length by more than 2 MiB.
 const PIECE_LENGTH = 2048;

@@ -1,5 +1,5 @@
-import { isBytes, writeUint32 } from '../bytes.js';
-import { usageError } from '../errors.js';
+import { isBytes, writeUint32 } from '../base/bytes.js';
+import { usageError } from '../base/errors.js';
 
 /** What a record is for, such as `session:42`. It is authenticated and not stored. A string counts as its UTF-8. */
 export type Context = string | Uint8Array;

@@ -1,15 +1,15 @@
 // The layout of a record, as docs/format.md states it.
-import { copyChunks, totalLength } from '../bytes.js';
+import { copyChunks, totalLength } from '../base/bytes.js';
+import { SealpackError, malformed } from '../base/errors.js';
+import { type Limits, limitError } from '../base/limits.js';
 import type { StoredClass } from '../classes/allowlist.js';
 import { NONCE_LENGTH, TAG_LENGTH } from '../crypto/aead.js';
 import { COMMITMENT_LENGTH, type RecordKey } from '../crypto/record-key.js';
 import { SUITES, type Suite } from '../crypto/suites.js';
-import { SealpackError, malformed } from '../errors.js';
 import { isKeyId } from '../keys/key.js';
-import { type Limits, limitError } from '../limits.js';
-import type { Token } from '../trees.js';
 import { Cursor, binaryHeader, float64Bytes } from './framing.js';
 import { type TreeSpan, scanTree } from './tree-bytes.js';
+import type { Token } from './trees.js';
 
 const ELEMENTS = 12;
 const MAGIC = [0xa2, 0x73, 0x70]; // "sp"

@@ -1,7 +1,7 @@
 // The little of MessagePack that must be handled outside msgpackr: finding where things end in untrusted
 // bytes without allocating, and the headers of binary data, which would otherwise be copied through its buffer.
-import { readUint32, writeUint32 } from '../bytes.js';
-import { malformed } from '../errors.js';
+import { readUint32, writeUint32 } from '../base/bytes.js';
+import { malformed } from '../base/errors.js';
 
 const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 

@@ -1,17 +1,17 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
+import { SealpackError } from '../base/errors.js';
+import type { Limits } from '../base/limits.js';
+import { release } from '../base/wiping.js';
 import type { StoredClass } from '../classes/allowlist.js';
 import { TAG_LENGTH } from '../crypto/aead.js';
 import { NoncePool } from '../crypto/nonce-pool.js';
 import type { RecordKey } from '../crypto/record-key.js';
-import { SealpackError } from '../errors.js';
-import type { Limits } from '../limits.js';
-import { release } from '../release.js';
-import type { TreeSource, Trees } from '../trees.js';
 import { compress, decompress } from './compression.js';
 import { type Context, associatedData } from './context.js';
 import { type Content, type Envelope, classTable, layOut } from './envelope.js';
 import { Cursor } from './framing.js';
 import { TreeDecoder, scanTree, withEncodedTrees } from './tree-bytes.js';
+import type { TreeSource, Trees } from './trees.js';
 
 export interface SealOptions {
   context: Context;

@@ -1,8 +1,8 @@
 // Trees ⇄ MessagePack. This is the only file that calls msgpackr.
 import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE, Unpackr } from 'msgpackr';
-import { malformed } from '../errors.js';
-import { PAGE_TOKENS, type Token, type TreeSource, type Trees } from '../trees.js';
+import { malformed } from '../base/errors.js';
 import { Cursor, arrayHeader, binaryHeader } from './framing.js';
+import { PAGE_TOKENS, type Token, type TreeSource, type Trees } from './trees.js';
 
 // msgpackr sees only scalars and arrays, so extensions that other modules register never apply.
 const packr = new Packr({ useRecords: false });

@@ -1,4 +1,4 @@
-import { release } from '../release.js';
+import { release } from '../base/wiping.js';
 
 const REUSED_LENGTH = 8192;
 

@@ -1,7 +1,7 @@
 // Where an id is stored, and what binds a record to that place. Neither may ever change.
 import { sha256 } from '@noble/hashes/sha2.js';
-import { toBase64url } from '../bytes.js';
-import { usageError } from '../errors.js';
+import { toBase64url } from '../base/bytes.js';
+import { usageError } from '../base/errors.js';
 
 export const HASH_LENGTH = 43;
 

@@ -1,7 +1,7 @@
-import { SealpackError, isBadRecord, quote } from '../errors.js';
-import { peek } from '../forms.js';
+import { SealpackError, isBadRecord, quote } from '../base/errors.js';
+import { notify } from '../base/reporting.js';
+import { peek } from '../graph/views/record-forms.js';
 import type { Serializer } from '../serializer.js';
-import { notify } from '../waiting.js';
 import type { BackendEntry } from './backend.js';
 import { contextAt } from './location.js';
 import type { Shelf } from './shelf.js';

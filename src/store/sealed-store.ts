@@ -1,10 +1,11 @@
-import { hasCode, isBadRecord, usageError } from '../errors.js';
-import { peek } from '../forms.js';
-import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../options.js';
+import { hasCode, isBadRecord, usageError } from '../base/errors.js';
+import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../base/option-checks.js';
+import { notify } from '../base/reporting.js';
+import { sleep } from '../base/timers.js';
+import { peek } from '../graph/views/record-forms.js';
 import { LATEST_TIME } from '../record/envelope.js';
 import { checkSerializer } from '../serializer-options.js';
 import type { Serializer } from '../serializer.js';
-import { notify, sleep } from '../waiting.js';
 import type { Backend, BackendEntry } from './backend.js';
 import { checkNamespace, contextAt, hashId } from './location.js';
 import {

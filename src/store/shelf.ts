@@ -1,5 +1,6 @@
-import { storageError } from '../errors.js';
-import { notify, sleep } from '../waiting.js';
+import { storageError } from '../base/errors.js';
+import { notify } from '../base/reporting.js';
+import { sleep } from '../base/timers.js';
 import type { Backend, BackendEntry } from './backend.js';
 
 const PURGE_EVERY_MS = 60_000;

@@ -1,6 +1,7 @@
-import { hasCode, isBadRecord, usageError } from '../errors.js';
-import { checkDuration, checkOptionNames } from '../options.js';
-import { notify, sleep, within } from '../waiting.js';
+import { hasCode, isBadRecord, usageError } from '../base/errors.js';
+import { checkDuration, checkOptionNames } from '../base/option-checks.js';
+import { notify } from '../base/reporting.js';
+import { sleep, within } from '../base/timers.js';
 import { type SealedStore, checkStore } from './sealed-store.js';
 
 /** Options of `new TokenCache`. Times are milliseconds. */

@@ -1,8 +1,8 @@
 // The layout of a stream: a header, then frames. Each frame's context ties it to its stream and its place.
-import { isBytes, joinBytes, readUint32, writeUint32 } from '../bytes.js';
-import { SealpackError, usageError } from '../errors.js';
-import { type Limits, limitError } from '../limits.js';
-import { checkMethods } from '../options.js';
+import { isBytes, joinBytes, readUint32, writeUint32 } from '../base/bytes.js';
+import { SealpackError, usageError } from '../base/errors.js';
+import { type Limits, limitError } from '../base/limits.js';
+import { checkMethods } from '../base/option-checks.js';
 import { type Context, captureContext, contextBytes } from '../record/context.js';
 import { hasMagic, unsupported } from '../record/envelope.js';
 

@@ -1,4 +1,4 @@
-import { checkOptionNames } from '../options.js';
+import { checkOptionNames } from '../base/option-checks.js';
 import type { Context } from '../record/context.js';
 import {
   type DeserializeOptions,

@@ -1,7 +1,7 @@
 import type * as Kms from '@aws-sdk/client-kms';
-import { SealpackError, usageError } from '../errors.js';
+import { SealpackError, usageError } from '../base/errors.js';
+import { checkMethods, checkOptionNames } from '../base/option-checks.js';
 import type { KeyWrapper } from '../keys/key.js';
-import { checkMethods, checkOptionNames } from '../options.js';
 import { doesNotUnwrap } from './refusal.js';
 
 /** Options of `awsKms`. */

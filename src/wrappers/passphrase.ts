@@ -1,8 +1,8 @@
 import { scrypt } from 'node:crypto';
 import { xchacha20poly1305 } from '@noble/ciphers/chacha.js';
-import { joinBytes } from '../bytes.js';
+import { joinBytes } from '../base/bytes.js';
+import { usageError } from '../base/errors.js';
 import { KEY_LENGTH, NONCE_LENGTH, TAG_LENGTH } from '../crypto/aead.js';
-import { usageError } from '../errors.js';
 import type { KeyWrapper } from '../keys/key.js';
 import { doesNotUnwrap } from './refusal.js';
 

@@ -1,4 +1,4 @@
-import { SealpackError } from '../errors.js';
+import { SealpackError } from '../base/errors.js';
 
 /** The same code from every wrapper, so that callers can tell a bad keyring from an outage. */
 export function doesNotUnwrap(secretName: string): SealpackError {

@@ -7,9 +7,9 @@ import {
   publicEncrypt,
 } from 'node:crypto';
 import type { RsaPrivateKey } from 'node:crypto';
-import { SealpackError, usageError } from '../errors.js';
+import { SealpackError, usageError } from '../base/errors.js';
+import { checkOptionNames } from '../base/option-checks.js';
 import type { KeyWrapper } from '../keys/key.js';
-import { checkOptionNames } from '../options.js';
 import { doesNotUnwrap } from './refusal.js';
 
 /** Options of `rsaOaep`. Each key is PEM, or a `KeyObject` of node:crypto. */

@@ -1,8 +1,8 @@
-import { fromAnyBase64, joinBytes, toBase64 } from '../bytes.js';
+import { fromAnyBase64, joinBytes, toBase64 } from '../base/bytes.js';
+import { SealpackError, usageError } from '../base/errors.js';
+import { checkDuration, checkOptionNames } from '../base/option-checks.js';
 import { KEY_LENGTH } from '../crypto/aead.js';
-import { SealpackError, usageError } from '../errors.js';
 import type { KeyWrapper } from '../keys/key.js';
-import { checkDuration, checkOptionNames } from '../options.js';
 import { doesNotUnwrap } from './refusal.js';
 
 /** Options of `vaultTransit`. */

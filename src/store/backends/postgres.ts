@@ -1,4 +1,4 @@
-import { checkMethods } from '../../options.js';
+import { checkMethods } from '../../base/option-checks.js';
 import type { Backend } from '../backend.js';
 import { type SqlOptions, type SqlValue, sqlBackend, tableName } from './sql.js';
 

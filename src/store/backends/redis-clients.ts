@@ -1,6 +1,6 @@
 // node-redis and ioredis, for one server and for a cluster, behind one small interface.
-import { usageError } from '../../errors.js';
-import { sleep } from '../../waiting.js';
+import { usageError } from '../../base/errors.js';
+import { sleep } from '../../base/timers.js';
 
 export type Argument = string | Buffer;
 export type Send = (command: Argument[]) => Promise<unknown>;

@@ -1,5 +1,5 @@
-import { checkDuration, checkOptionNames } from '../../options.js';
-import { within } from '../../waiting.js';
+import { checkDuration, checkOptionNames } from '../../base/option-checks.js';
+import { within } from '../../base/timers.js';
 import { type Backend, type BackendEntry, PAGE_LENGTH } from '../backend.js';
 import { HASH_LENGTH } from '../location.js';
 import { type Argument, connectionOf } from './redis-clients.js';

@@ -1,8 +1,8 @@
 // The statements that SQLite and PostgreSQL share. Only the table's name is ever part of their text.
-import { isBytes } from '../../bytes.js';
-import { usageError } from '../../errors.js';
-import { checkOptionNames } from '../../options.js';
-import { sleep } from '../../waiting.js';
+import { isBytes } from '../../base/bytes.js';
+import { usageError } from '../../base/errors.js';
+import { checkOptionNames } from '../../base/option-checks.js';
+import { sleep } from '../../base/timers.js';
 import { type Backend, PAGE_LENGTH } from '../backend.js';
 
 /** Options of `sqliteBackend` and `postgresBackend`. */

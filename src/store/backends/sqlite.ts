@@ -1,5 +1,5 @@
-import { storageError } from '../../errors.js';
-import { checkMethods } from '../../options.js';
+import { storageError } from '../../base/errors.js';
+import { checkMethods } from '../../base/option-checks.js';
 import type { Backend } from '../backend.js';
 import { type SqlOptions, type SqlValue, sqlBackend, tableName } from './sql.js';
 

@@ -1,8 +1,8 @@
 // Describes the objects that are no instance of a defined class.
-import { BUILT_IN_BY_CLASS_NAME, type BuiltIn, irregularArray, platformClassName } from './built-ins.js';
+import { BUILT_IN_BY_CLASS_NAME, type BuiltIn, irregularArray, platformClassName } from '../built-ins.js';
+import { enumerableSymbols, ownValues } from '../properties.js';
+import { Tag } from '../tags.js';
 import type { Node } from './node.js';
-import { enumerableSymbols, ownValues } from './properties.js';
-import { Tag } from './tags.js';
 import { Refusal } from './walk.js';
 
 /** Returns false for an object that is not plain, not an array and not of a supported built-in class. */

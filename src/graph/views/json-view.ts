@@ -1,8 +1,8 @@
 // The JSON form of clear fields. Stored documents are checked against it, so its output must never change.
-import { toBase64url } from '../bytes.js';
-import { type Limits, limitError } from '../limits.js';
-import { platformClassName } from './built-ins.js';
-import { isObject, putProperty } from './properties.js';
+import { toBase64url } from '../../base/bytes.js';
+import { type Limits, limitError } from '../../base/limits.js';
+import { platformClassName } from '../built-ins.js';
+import { isObject, putProperty } from '../properties.js';
 
 export type Json = null | boolean | number | string | Json[] | { [name: string]: Json };
 

@@ -1,6 +1,6 @@
 // Decides what is secret: everything that an encrypted field reaches, whichever field the walk met first.
-import { Node } from './node.js';
-import type { Walk } from './walk.js';
+import { Node } from '../write/node.js';
+import type { Walk } from '../write/walk.js';
 
 /** Sets `secretScope` on each node that an encrypted field reaches. */
 export function markSecrets(walk: Walk): void {

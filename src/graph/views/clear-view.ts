@@ -1,7 +1,7 @@
-import type { Limits } from '../limits.js';
-import type { TreeSource } from '../trees.js';
-import { build } from './build.js';
-import { assignShape } from './tree-reader.js';
+import type { Limits } from '../../base/limits.js';
+import type { TreeSource } from '../../record/trees.js';
+import { build } from '../read/build.js';
+import { assignShape } from '../read/tree-reader.js';
 
 export interface ClearView {
   /** Instances are plain objects here, and each secret value is `[encrypted]`. */

@@ -1,5 +1,5 @@
 import { SealpackError, usageError } from './errors.js';
-import { checkOptionNames } from './options.js';
+import { checkOptionNames } from './option-checks.js';
 
 /** Bounds on one record. They are the same for writing and reading. */
 export interface Limits {

@@ -1,14 +1,14 @@
 // A record's three forms (bytes, text, document), and what can be learnt from one without a key.
-import { fromBase64url, isBytes, toBase64url } from './bytes.js';
-import type { SuiteName } from './crypto/suites.js';
-import { SealpackError, malformed } from './errors.js';
-import { type ClearView, clearView } from './graph/clear-view.js';
-import { type Json, sameJson, toJson } from './graph/json-view.js';
-import { isObject } from './graph/properties.js';
-import { DEFAULT_LIMITS, type Limits, limitError, resolveLimits } from './limits.js';
-import { checkOptionNames } from './options.js';
-import { type Envelope, hasMagic, parseEnvelope } from './record/envelope.js';
-import { TreeDecoder } from './record/tree-bytes.js';
+import { fromBase64url, isBytes, toBase64url } from '../../base/bytes.js';
+import { SealpackError, malformed } from '../../base/errors.js';
+import { DEFAULT_LIMITS, type Limits, limitError, resolveLimits } from '../../base/limits.js';
+import { checkOptionNames } from '../../base/option-checks.js';
+import type { SuiteName } from '../../crypto/suites.js';
+import { type Envelope, hasMagic, parseEnvelope } from '../../record/envelope.js';
+import { TreeDecoder } from '../../record/tree-bytes.js';
+import { isObject } from '../properties.js';
+import { type ClearView, clearView } from './clear-view.js';
+import { type Json, sameJson, toJson } from './json-view.js';
 
 /** A record as JSON: the root's clear fields by name, and the record's text under `_sealpack`. */
 export interface RecordDocument {

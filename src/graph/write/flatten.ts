@@ -1,8 +1,8 @@
-import type { ClassPlan } from '../classes/plan.js';
-import { type Limits, limitError } from '../limits.js';
-import type { Trees } from '../trees.js';
+import { type Limits, limitError } from '../../base/limits.js';
+import type { ClassPlan } from '../../classes/plan.js';
+import type { Trees } from '../../record/trees.js';
+import { Tag } from '../tags.js';
 import { type Node, Privacy } from './node.js';
-import { Tag } from './tags.js';
 import { TreeWriter } from './tree-writer.js';
 
 export interface Flattened extends Trees {

@@ -1,8 +1,8 @@
-import type { ErrorCode } from '../errors.js';
-import type { Limits } from '../limits.js';
+import type { ErrorCode } from '../../base/errors.js';
+import type { Limits } from '../../base/limits.js';
+import { isObject } from '../properties.js';
+import { Tag } from '../tags.js';
 import { Node } from './node.js';
-import { isObject } from './properties.js';
-import { Tag } from './tags.js';
 
 /** Why a value cannot be written. It becomes an error once its path can be told without naming a secret. */
 export class Refusal {

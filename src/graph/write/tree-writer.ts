@@ -1,6 +1,6 @@
-import { PAGE_TOKENS, type Token, type Tree } from '../trees.js';
-import { sameNames } from './properties.js';
-import { Tag, isTag } from './tags.js';
+import { PAGE_TOKENS, type Token, type Tree } from '../../record/trees.js';
+import { sameNames } from '../properties.js';
+import { Tag, isTag } from '../tags.js';
 
 // Bounds the search when many different shapes end in the same name.
 const MAX_CANDIDATES = 32;

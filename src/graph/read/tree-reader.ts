@@ -1,9 +1,9 @@
-import { type SealpackError, malformed } from '../errors.js';
-import { type Limits, limitError } from '../limits.js';
-import type { Token, TreeSource } from '../trees.js';
-import type { LeafParts } from './built-ins.js';
-import { putProperty } from './properties.js';
-import { Tag, isTag } from './tags.js';
+import { type SealpackError, malformed } from '../../base/errors.js';
+import { type Limits, limitError } from '../../base/limits.js';
+import type { Token, TreeSource } from '../../record/trees.js';
+import type { LeafParts } from '../built-ins.js';
+import { putProperty } from '../properties.js';
+import { Tag, isTag } from '../tags.js';
 
 /** A list of property names that many objects may use. */
 export interface Shape {

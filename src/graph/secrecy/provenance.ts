@@ -1,7 +1,7 @@
 // A hook can put a secret in any field. So what a hook puts in a field stays clear only if it
 // can be traced to clear values of the same instance.
-import { BUILT_IN_BY_CLASS_NAME, platformClassName } from './built-ins.js';
-import { isObject } from './properties.js';
+import { BUILT_IN_BY_CLASS_NAME, platformClassName } from '../built-ins.js';
+import { isObject } from '../properties.js';
 
 const MAX_LEAVES = 10_000;
 

@@ -1,15 +1,15 @@
-import { definitionOf, marksOf } from '../classes/declarations.js';
-import { classOf, lineageOf } from '../classes/lineage.js';
-import { type ClassPlan, makePlan } from '../classes/plan.js';
-import { DEFAULT_LIMITS } from '../limits.js';
-import { BUILT_IN_BY_CLASS_NAME, type Container } from './built-ins.js';
-import { describeBuiltIn, describeData, describeProperties } from './data.js';
-import { describeInstance } from './instance-fields.js';
-import { Node, Privacy } from './node.js';
-import { putProperty } from './properties.js';
-import { markSecrets } from './secrecy.js';
-import { ENCRYPTED, Tag } from './tags.js';
-import { Walk } from './walk.js';
+import { DEFAULT_LIMITS } from '../../base/limits.js';
+import { definitionOf, marksOf } from '../../classes/declarations.js';
+import { classOf, lineageOf } from '../../classes/lineage.js';
+import { type ClassPlan, makePlan } from '../../classes/plan.js';
+import { BUILT_IN_BY_CLASS_NAME, type Container } from '../built-ins.js';
+import { putProperty } from '../properties.js';
+import { markSecrets } from '../secrecy/secrecy.js';
+import { ENCRYPTED, Tag } from '../tags.js';
+import { describeBuiltIn, describeData, describeProperties } from '../write/data.js';
+import { describeInstance } from '../write/instance-fields.js';
+import { Node, Privacy } from '../write/node.js';
+import { Walk } from '../write/walk.js';
 
 /**
  * A copy for loggers. Instances of marked classes become plain objects, with `[encrypted]` in place of each

@@ -1,11 +1,11 @@
 // Which fields an instance is written with, and which of them are encrypted.
-import { backingFields } from '../classes/accessors.js';
-import { type ClassPlan, isEncrypted } from '../classes/plan.js';
-import { quote } from '../errors.js';
-import { abandon, isThenable } from '../waiting.js';
+import { quote } from '../../base/errors.js';
+import { abandon, isThenable } from '../../base/sync-or-async.js';
+import { backingFields } from '../../classes/accessors.js';
+import { type ClassPlan, isEncrypted } from '../../classes/plan.js';
+import { enumerableSymbols, isObject, ownValues } from '../properties.js';
+import { Tag } from '../tags.js';
 import { type Node, Privacy } from './node.js';
-import { enumerableSymbols, isObject, ownValues } from './properties.js';
-import { Tag } from './tags.js';
 import { Refusal, type Walk } from './walk.js';
 
 export interface FieldOptions {

@@ -1,7 +1,7 @@
-import { quote } from '../errors.js';
-import type { Container } from './built-ins.js';
+import { quote } from '../../base/errors.js';
+import type { Container } from '../built-ins.js';
+import { Tag } from '../tags.js';
 import type { Node } from './node.js';
-import { Tag } from './tags.js';
 import type { Place } from './walk.js';
 
 const MAX_STEPS = 32;

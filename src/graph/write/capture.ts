@@ -1,16 +1,16 @@
 // Value → trees. All user code (getters, toFields) runs in the walk; the steps after it see only the nodes.
-import type { Allowlist } from '../classes/allowlist.js';
-import { definitionOf } from '../classes/declarations.js';
-import { classOf, isPlatformClass } from '../classes/lineage.js';
-import type { ClassPlan } from '../classes/plan.js';
-import { SealpackError, quote, usageError } from '../errors.js';
-import { type Limits, limitError } from '../limits.js';
+import { SealpackError, quote, usageError } from '../../base/errors.js';
+import { type Limits, limitError } from '../../base/limits.js';
+import type { Allowlist } from '../../classes/allowlist.js';
+import { definitionOf } from '../../classes/declarations.js';
+import { classOf, isPlatformClass } from '../../classes/lineage.js';
+import type { ClassPlan } from '../../classes/plan.js';
+import { markSecrets } from '../secrecy/secrecy.js';
 import { describeData } from './data.js';
 import { type Flattened, flatten } from './flatten.js';
 import { describeInstance } from './instance-fields.js';
 import { Node } from './node.js';
 import { pathTo } from './path.js';
-import { markSecrets } from './secrecy.js';
 import { Refusal, Walk } from './walk.js';
 
 export interface CaptureOptions {

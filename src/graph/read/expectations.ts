@@ -1,9 +1,9 @@
 // The `type` and `schema` options.
-import { definitionOf } from '../classes/declarations.js';
-import type { Class } from '../classes/options.js';
-import { SealpackError, quote, usageError } from '../errors.js';
-import { checkMethods } from '../options.js';
-import { type MaybePromise, isThenable } from '../waiting.js';
+import { SealpackError, quote, usageError } from '../../base/errors.js';
+import { checkMethods } from '../../base/option-checks.js';
+import { type MaybePromise, isThenable } from '../../base/sync-or-async.js';
+import type { Class } from '../../classes/class-options.js';
+import { definitionOf } from '../../classes/declarations.js';
 
 type SchemaResult<T> =
   { readonly value: T; readonly issues?: undefined } | { readonly issues: readonly unknown[] };

@@ -1,5 +1,5 @@
-import { quote, usageError } from '../errors.js';
-import { checkFunction, checkOptionNames } from '../options.js';
+import { quote, usageError } from '../base/errors.js';
+import { checkFunction, checkOptionNames } from '../base/option-checks.js';
 
 /** Any class, also one that is abstract or has a private constructor. */
 export interface Class<T = object> extends Function {

@@ -1,7 +1,7 @@
-import type { ClassPlan } from '../classes/plan.js';
-import type { BuiltIn } from './built-ins.js';
-import type { Tree } from '../trees.js';
-import { Tag } from './tags.js';
+import type { ClassPlan } from '../../classes/plan.js';
+import type { Tree } from '../../record/trees.js';
+import type { BuiltIn } from '../built-ins.js';
+import { Tag } from '../tags.js';
 
 /** How an instance's field is stored. */
 export const Privacy = {

@@ -1,5 +1,5 @@
-import type { History } from '../classes/declarations.js';
-import { type ClassPlan, isEncrypted } from '../classes/plan.js';
+import type { History } from '../../classes/declarations.js';
+import { type ClassPlan, isEncrypted } from '../../classes/plan.js';
 
 const ENCLOSED: History = { enclosed: true };
 

@@ -1,16 +1,16 @@
 // Makes instances from stored fields. This is the only place where a read runs class code.
-import { readsPrivateState } from '../classes/accessors.js';
-import type { StoredClass } from '../classes/allowlist.js';
-import type { Fields } from '../classes/options.js';
-import { type ClassPlan, isEncrypted } from '../classes/plan.js';
-import { SealpackError, quote, usageError } from '../errors.js';
-import type { Limits } from '../limits.js';
-import type { TreeSource, Trees } from '../trees.js';
-import { abandon, isThenable } from '../waiting.js';
+import { SealpackError, quote, usageError } from '../../base/errors.js';
+import type { Limits } from '../../base/limits.js';
+import { abandon, isThenable } from '../../base/sync-or-async.js';
+import { readsPrivateState } from '../../classes/accessors.js';
+import type { StoredClass } from '../../classes/allowlist.js';
+import type { Fields } from '../../classes/class-options.js';
+import { type ClassPlan, isEncrypted } from '../../classes/plan.js';
+import type { TreeSource, Trees } from '../../record/trees.js';
+import { isObject, putProperty, sameNames } from '../properties.js';
+import { remember } from '../secrecy/history.js';
+import { watchFields } from '../secrecy/provenance.js';
 import { type InstanceMaker, type StoredInstance, build } from './build.js';
-import { remember } from './history.js';
-import { isObject, putProperty, sameNames } from './properties.js';
-import { watchFields } from './provenance.js';
 import { type Target, intoMismatch } from './target.js';
 import { type Shape, assignShape } from './tree-reader.js';
 

@@ -1,9 +1,9 @@
 // Trees → value. It follows the order of flatten.ts, and knows nothing of how instances are made.
-import { SealpackError } from '../errors.js';
-import { type Limits, limitError } from '../limits.js';
-import type { TreeSource } from '../trees.js';
-import { BUILT_IN_BY_TAG } from './built-ins.js';
-import { ENCRYPTED, Tag, isTag } from './tags.js';
+import { SealpackError } from '../../base/errors.js';
+import { type Limits, limitError } from '../../base/limits.js';
+import type { TreeSource } from '../../record/trees.js';
+import { BUILT_IN_BY_TAG } from '../built-ins.js';
+import { ENCRYPTED, Tag, isTag } from '../tags.js';
 import { type Shape, TreeReader, assignShape, badTree } from './tree-reader.js';
 
 /** An instance as a record holds it. */

@@ -1,7 +1,7 @@
-import type { ClassPlan } from '../classes/plan.js';
-import { SealpackError, usageError } from '../errors.js';
-import { platformClassName } from './built-ins.js';
-import { isObject } from './properties.js';
+import { SealpackError, usageError } from '../../base/errors.js';
+import type { ClassPlan } from '../../classes/plan.js';
+import { platformClassName } from '../built-ins.js';
+import { isObject } from '../properties.js';
 
 /**
  * The `into` object. The root is built in it, so that cycles and hooks see the real object,

@@ -1,4 +1,5 @@
 export type { Class, ClassOptions, Fields, Services } from './classes/class-options.js';
+export type { Engine } from './crypto/engine.js';
 export type { SuiteName } from './crypto/suites.js';
 export { type MemberDecorator, encrypted, field, serializable, transient } from './define/decorators.js';
 export { defineClass } from './define/define-class.js';

@@ -2,6 +2,7 @@ import { usageError } from './base/errors.js';
 import type { Limits } from './base/limits.js';
 import { checkDuration, checkFunction, checkMethods, checkOptionNames } from './base/option-checks.js';
 import type { Class } from './classes/class-options.js';
+import type { Engine } from './crypto/engine.js';
 import { SUITES, type Suite, type SuiteName } from './crypto/suites.js';
 import type { StandardSchema } from './graph/read/expectations.js';
 import type { KeyProvider } from './keys/key.js';
@@ -16,6 +17,8 @@ export interface SerializerOptions {
   allow?: readonly Class[];
   /** The cipher that writes. Both are always read. Default `'xchacha20-poly1305'`. */
   suite?: SuiteName;
+  /** A faster implementation of the cipher: see `sealpack/sodium`. The records are the same. */
+  engine?: Engine;
   limits?: Partial<Limits>;
   /** Passed to the `create`, `fromFields` and `afterRead` hooks. */
   services?: unknown;
@@ -56,16 +59,22 @@ export const DESERIALIZE_OPTIONS = ['context', 'type', 'schema', 'into'];
 
 /** Returns the suite that writes. */
 export function checkSerializerOptions(options: SerializerOptions): Suite {
-  checkOptionNames(options, ['keys', 'allow', 'suite', 'limits', 'services', 'now'], 'Serializer');
-  checkMethods(
-    options.keys,
-    ['currentKey', 'keyById'],
-    'keys must be a key provider, such as Keyring.fromEnv().',
-  );
+  checkOptionNames(options, ['keys', 'allow', 'suite', 'engine', 'limits', 'services', 'now'], 'Serializer');
+  checkKeyProvider(options.keys);
+  if (options.engine !== undefined)
+    checkMethods(
+      options.engine,
+      ['createAead'],
+      'engine must be sodiumEngine(sodium), from "sealpack/sodium".',
+    );
   checkFunction(options.now, 'now');
   const suite = SUITES.find(({ name }) => name === (options.suite ?? 'xchacha20-poly1305'));
   if (!suite) throw usageError(`suite must be ${SUITES.map(({ name }) => `'${name}'`).join(' or ')}.`);
   return suite;
+}
+
+export function checkKeyProvider(keys: unknown): void {
+  checkMethods(keys, ['currentKey', 'keyById'], 'keys must be a key provider, such as Keyring.fromEnv().');
 }
 
 export function expiryOf({ ttl, expiresAt }: SerializeOptions, clock: { now(): number }): number | undefined {

@@ -17,6 +17,7 @@ import {
 import { capture } from './graph/write/capture.js';
 import { copyBlobs } from './graph/write/flatten.js';
 import { KeySource } from './keys/key-source.js';
+import type { KeyProvider } from './keys/key.js';
 import { type Context, captureContext } from './record/context.js';
 import { parseEnvelope } from './record/envelope.js';
 import { Sealer } from './record/sealer.js';
@@ -28,9 +29,18 @@ import {
   SERIALIZE_OPTIONS,
   type SerializeOptions,
   type SerializerOptions,
+  checkKeyProvider,
   checkSerializerOptions,
   expiryOf,
 } from './serializer-options.js';
+
+/** What `withKeys` hands to the constructor. */
+class OtherKeys {
+  constructor(
+    readonly original: Serializer,
+    readonly keys: KeyProvider,
+  ) {}
+}
 
 /** Turns values into sealed records, and back. Make one and share it. */
 export class Serializer {
@@ -40,18 +50,37 @@ export class Serializer {
   readonly #keys: KeySource;
   readonly #allowlist: Allowlist;
   readonly #sealer: Sealer;
-  readonly #workspace = new Workspace();
+  readonly #workspace: Workspace;
   readonly #services: unknown;
   readonly #clock: () => number;
 
   constructor(options: SerializerOptions) {
+    if (options instanceof OtherKeys) {
+      const { original, keys } = options;
+      this.limits = original.limits;
+      this.#suite = original.#suite;
+      this.#keys = original.#keys.withProvider(keys);
+      this.#allowlist = original.#allowlist;
+      this.#sealer = original.#sealer;
+      this.#workspace = original.#workspace;
+      this.#services = original.#services;
+      this.#clock = original.#clock;
+      return;
+    }
     this.#suite = checkSerializerOptions(options);
     this.limits = Object.freeze(resolveLimits(options.limits));
-    this.#keys = new KeySource(options.keys);
+    this.#keys = new KeySource(options.keys, options.engine);
     this.#allowlist = new Allowlist(options.allow ?? []);
     this.#sealer = new Sealer(this.limits);
+    this.#workspace = new Workspace();
     this.#services = options.services;
     this.#clock = options.now ?? ((): number => Date.now());
+  }
+
+  /** The same classes and settings under other keys, such as a tenant's. It is cheap enough for each request. */
+  withKeys(keys: KeyProvider): Serializer {
+    checkKeyProvider(keys);
+    return new Serializer(new OtherKeys(this, keys));
   }
 
   // Each call is written once, as steps. `yield` is where the async form may wait and the Sync form may not.
@@ -176,6 +205,11 @@ export class Serializer {
     const trees = capture(value, this.#allowlist, this.limits, { encrypt: 'all' });
     copyBlobs(trees);
     return trees.secret;
+  }
+
+  /** @internal True if the provider holds this key as one that will write later. */
+  isStaged(keyId: string): boolean {
+    return this.#keys.isStaged(keyId);
   }
 
   /** The time on the clock that expiry goes by. */

@@ -5,6 +5,7 @@ export type ErrorCode =
   | 'ERR_KEY_NOT_FOUND'
   | 'ERR_KEY_MISMATCH'
   | 'ERR_KEY_INVALID'
+  | 'ERR_KEY_ERASED'
   | 'ERR_KEY_PROVIDER'
   | 'ERR_AUTHENTICATION'
   | 'ERR_EXPIRED'

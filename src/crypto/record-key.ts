@@ -1,6 +1,7 @@
 import { hkdf } from '@noble/hashes/hkdf.js';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { type Aead, KEY_LENGTH } from './aead.js';
+import type { Engine } from './engine.js';
 import { type Suite, createAead } from './suites.js';
 
 export const COMMITMENT_LENGTH = 32;
@@ -14,13 +15,13 @@ export interface RecordKey {
   readonly commitment: Uint8Array;
 }
 
-export function deriveRecordKey(id: string, secret: Uint8Array, suite: Suite): RecordKey {
+export function deriveRecordKey(id: string, secret: Uint8Array, suite: Suite, engine?: Engine): RecordKey {
   const info = new TextEncoder().encode(`sealpack/1/${suite.name}`);
   const derived = hkdf(sha256, secret, undefined, info, KEY_LENGTH + COMMITMENT_LENGTH);
   const key = {
     id,
     suite,
-    aead: createAead(suite, derived.slice(0, KEY_LENGTH)),
+    aead: createAead(suite, derived.slice(0, KEY_LENGTH), engine),
     commitment: derived.slice(KEY_LENGTH),
   };
   derived.fill(0);

@@ -1,6 +1,7 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
 import { totalLength } from '../base/bytes.js';
 import { type Aead, KEY_LENGTH, NONCE_LENGTH } from './aead.js';
+import type { Engine } from './engine.js';
 import { opensslXChaCha, opensslXaes } from './openssl.js';
 import { portableXChaCha, portableXaes } from './portable.js';
 
@@ -53,7 +54,8 @@ export function opensslAgrees(suite: Suite): boolean {
 const agreement = new Map<Suite, boolean>();
 
 /** The suite under one key, on the faster engine for each size. */
-export function createAead(suite: Suite, key: Uint8Array): Aead {
+export function createAead(suite: Suite, key: Uint8Array, engine?: Engine): Aead {
+  if (engine?.suite === suite.name) return engine.createAead(key);
   const portable = suite.portable(key);
   let large: Aead | undefined;
   function engineFor(associated: readonly Uint8Array[], data: Uint8Array): Aead {

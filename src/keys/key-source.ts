@@ -3,6 +3,7 @@ import { isBytes } from '../base/bytes.js';
 import { SealpackError } from '../base/errors.js';
 import { type MaybePromise, isThenable } from '../base/sync-or-async.js';
 import { type RecordKey, deriveRecordKey } from '../crypto/record-key.js';
+import type { Engine } from '../crypto/engine.js';
 import type { Suite } from '../crypto/suites.js';
 import { type Key, type KeyProvider, checkKey } from './key.js';
 
@@ -20,10 +21,21 @@ function providerFailed(cause: unknown): never {
 /** Asks the provider on every call, checks its answer, and derives from each key only once. */
 export class KeySource {
   readonly #provider: KeyProvider;
+  readonly #engine: Engine | undefined;
   readonly #derived = new Map<string, Derived>();
 
-  constructor(provider: KeyProvider) {
+  constructor(provider: KeyProvider, engine?: Engine) {
     this.#provider = provider;
+    this.#engine = engine;
+  }
+
+  /** A source for another provider, on the same engine. */
+  withProvider(provider: KeyProvider): KeySource {
+    return new KeySource(provider, this.#engine);
+  }
+
+  isStaged(id: string): boolean {
+    return this.#provider.isStaged?.(id) ?? false;
   }
 
   current(suite: Suite): MaybePromise<RecordKey> {
@@ -59,7 +71,8 @@ export class KeySource {
       this.#derived.set(id, (derived = { secret: new Uint8Array(secret), bySuite: new Map() }));
     }
     let recordKey = derived.bySuite.get(suite);
-    if (!recordKey) derived.bySuite.set(suite, (recordKey = deriveRecordKey(id, derived.secret, suite)));
+    if (!recordKey)
+      derived.bySuite.set(suite, (recordKey = deriveRecordKey(id, derived.secret, suite, this.#engine)));
     return recordKey;
   }
 }

@@ -97,6 +97,12 @@ export class Keyring implements KeyProvider {
     return this.#byId.get(id);
   }
 
+  /** True if the key's `activeFrom` has not come yet. */
+  isStaged(id: string): boolean {
+    const activeFrom = this.#entries.find((entry) => entry.id === id)?.activeFrom;
+    return activeFrom !== undefined && activeFrom.getTime() > Date.now();
+  }
+
   /** The ids, in order. */
   get ids(): string[] {
     return [...this.#byId.keys()];

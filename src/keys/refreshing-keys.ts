@@ -83,6 +83,10 @@ export class RefreshingKeys implements KeyProvider {
     return after(this.#freshen(), () => this.#usable().keyById(id) ?? this.#catchUp(id, loadsBefore));
   }
 
+  isStaged(id: string): boolean {
+    return this.#keyring?.isStaged?.(id) ?? false;
+  }
+
   /** Starts a load if one is due, and returns it if the caller should wait. */
   #freshen(): MaybePromise<void> {
     const { refreshEvery, maxStale } = this.#settings;

@@ -8,20 +8,24 @@ function project(name, test) {
   };
 }
 
+// Each of these has its own package.json and run.sh, so that the root install stays light.
+const SUITES = ['servers', 'models', 'orms', 'stacks', 'recipes', 'everywhere'];
+
 export default defineConfig({
   test: {
     projects: [
       project('core', {
         include: ['test/**/*.test.ts'],
-        exclude: ['**/node_modules/**', 'test/servers/**', 'test/everywhere/**'],
+        exclude: ['**/node_modules/**', ...SUITES.map((suite) => `test/${suite}/**`)],
       }),
       // msgpackr decodes strings differently without its native addon.
       project('core-without-addon', {
         include: ['test/graph/values.test.ts', 'test/frozen.test.ts'],
         env: { MSGPACKR_NATIVE_ACCELERATION_DISABLED: 'true' },
       }),
-      project('servers', { include: ['test/servers/*.test.ts'], fileParallelism: false }),
-      project('everywhere', { include: ['test/everywhere/*.test.ts'], fileParallelism: false }),
+      ...SUITES.map((suite) =>
+        project(suite, { include: [`test/${suite}/*.test.ts`], fileParallelism: false }),
+      ),
     ],
   },
 });

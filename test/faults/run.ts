@@ -1,55 +1,97 @@
 // npm run test:faults [-- TEXT]: makes each fault in a copy of the project, and fails if the tests still pass.
-import { spawnSync } from 'node:child_process';
-import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+// TEXT chooses the faults whose area, file or code contains it.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { cpSync, mkdtempSync, readFileSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { availableParallelism, tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { transformSync } from 'esbuild';
-import { FAULTS } from './faults.js';
 
 const [only = ''] = process.argv.slice(2);
-const copy = mkdtempSync(join(tmpdir(), 'sealpack-faults-'));
-process.on('exit', () => rmSync(copy, { recursive: true, force: true }));
-for (const name of [
+const COPIED = [
   'src',
   'dist',
   'test',
+  'docs',
+  'examples',
   'keys.example',
   'package.json',
   'tsconfig.json',
   'vitest.config.ts',
-]) {
-  cpSync(name, join(copy, name), { recursive: true, filter: (path) => basename(path) !== 'node_modules' });
-}
-symlinkSync(resolve('node_modules'), join(copy, 'node_modules'));
+];
 
-const passes = (tests) =>
-  spawnSync(
-    process.execPath,
-    ['node_modules/vitest/vitest.mjs', 'run', '--project', 'core', '--bail', '1', ...tests],
-    { cwd: copy },
-  ).status === 0;
+function copyOfProject() {
+  const copy = mkdtempSync(join(tmpdir(), 'sealpack-faults-'));
+  process.on('exit', () => rmSync(copy, { recursive: true, force: true }));
+  const installs = ['node_modules'];
+  function filter(path) {
+    if (basename(path) === 'node_modules') installs.push(path);
+    return basename(path) !== 'node_modules' && basename(path) !== '.next';
+  }
+  for (const name of COPIED) cpSync(name, join(copy, name), { recursive: true, filter });
+  for (const path of installs) symlinkSync(resolve(path), join(copy, path));
+  return copy;
+}
+
+async function passes(copy, { project = 'core', tests }) {
+  const parameters = [
+    'node_modules/vitest/vitest.mjs',
+    'run',
+    '--project',
+    project,
+    '--bail',
+    '1',
+    '--no-file-parallelism',
+    ...tests,
+  ];
+  const [status] = await once(spawn(process.execPath, parameters, { cwd: copy, stdio: 'ignore' }), 'exit');
+  return status === 0;
+}
+
+function brokenSource([file, code, faulty]) {
+  const original = readFileSync(join('src', file), 'utf8');
+  if (original.split(code).length !== 2) throw new Error(`${file} must have this exactly once: ${code}`);
+  const broken = original.replace(code, () => faulty);
+  // A syntax error would fail every test, and prove nothing.
+  transformSync(broken, { loader: 'ts' });
+  return broken;
+}
+
+async function survives(copy, group, fault) {
+  const path = join(copy, 'src', fault[0]);
+  const original = readFileSync(path);
+  writeFileSync(path, brokenSource(fault));
+  const passed = await passes(copy, group);
+  writeFileSync(path, original);
+  return passed;
+}
+
+const groups = [];
+for (const area of readdirSync(new URL('areas', import.meta.url))) {
+  for (const group of (await import(`./areas/${area}`)).FAULTS) {
+    const faults = group.faults.filter((fault) => `areas/${area} ${fault.join(' ')}`.includes(only));
+    faults.forEach(brokenSource);
+    if (faults.length > 0) groups.push({ ...group, faults });
+  }
+}
+if (groups.length === 0) throw new Error(`No fault matches: ${only}`);
 
 let [caught, survived] = [0, 0];
-for (const { promise, tests, faults } of FAULTS) {
-  const chosen = faults.filter((fault) => fault.join(' ').includes(only));
-  if (chosen.length > 0 && !passes(tests)) throw new Error(`The tests fail without a fault: ${tests}`);
-  for (const [file, code, faulty] of chosen) {
-    const path = join(copy, 'src', file);
-    const original = readFileSync(path, 'utf8');
-    if (original.split(code).length !== 2) throw new Error(`${file} must have this exactly once: ${code}`);
-    const broken = original.replace(code, () => faulty);
-    // A syntax error would fail every test, and prove nothing.
-    transformSync(broken, { loader: 'ts' });
-    writeFileSync(path, broken);
-    if (passes(tests)) {
-      survived++;
-      console.log(`SURVIVED in ${file}: ${code} → ${faulty}`);
-    } else {
-      caught++;
+async function work() {
+  const copy = copyOfProject();
+  for (let group = groups.shift(); group; group = groups.shift()) {
+    if (!(await passes(copy, group))) throw new Error(`The tests fail without a fault: ${group.tests}`);
+    for (const fault of group.faults) {
+      if (await survives(copy, group, fault)) {
+        survived++;
+        console.log(`SURVIVED in ${fault[0]}: ${fault[1]} → ${fault[2]}`);
+      } else {
+        caught++;
+      }
     }
-    writeFileSync(path, original);
+    console.log(`${group.promise}: ${group.faults.length} faults tried`);
   }
-  console.log(`${promise}: ${chosen.length} faults tried`);
 }
+await Promise.all(Array.from({ length: only ? 1 : availableParallelism() }, work));
 console.log(`${caught} caught, ${survived} survived`);
 process.exitCode = survived > 0 ? 1 : 0;

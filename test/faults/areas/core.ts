@@ -1,6 +1,4 @@
-// Deliberate faults: [file under src, code, what it becomes]. Each group names the tests that must notice.
-const off = (file, condition) => [file, condition, 'false'];
-const without = (file, code) => [file, code, ''];
+import { off, without } from '../fault.js';
 
 export const FAULTS = [
   {
@@ -125,28 +123,6 @@ export const FAULTS = [
         'else if (marker === 0xcb)',
         'else if (marker === 0xd4) this.#advance(2); else if (marker === 0xcb)',
       ],
-    ],
-  },
-  {
-    promise: 'Records stay in their place: streams, stores, cookies and wrapped keys',
-    tests: ['test/stream', 'test/store/embedded.test.ts', 'test/integrations', 'test/wrappers'],
-    faults: [
-      ['stream/frames.ts', 'position++', '0'],
-      without('stream/frames.ts', 'bytes[HEADER_LENGTH + 8] = Number(isLast);'),
-      ['stream/frames.ts', 'crypto.getRandomValues(new Uint8Array(ID_LENGTH))', 'new Uint8Array(ID_LENGTH)'],
-      ['store/location.ts', '\\0${namespace}\\0${key}`', '\\0${namespace}`'],
-      ['store/location.ts', '\\0${namespace}\\0${key}`', '\\0${key}`'],
-      ['store/backends/sql.ts', 'AND record = ?', 'AND ? IS NOT NULL'],
-      ['store/sealed-store.ts', "hasCode(error, 'ERR_EXPIRED')", 'true'],
-      ['integrations/express-session.ts', 'if (!isBadRecord(error)) throw error;', ''],
-      ['integrations/express-session.ts', '(current) => current && (', '(current) => ('],
-      ['integrations/cookie.ts', '\\0${name}`', '`'],
-      without('integrations/cookie.ts', "encrypt: 'all'"),
-      ['wrappers/aws-kms.ts', "'sealpack:key-id': id", "'sealpack:key-id': ''"],
-      off('wrappers/vault-transit.ts', 'new TextDecoder().decode(plaintext.subarray(KEY_LENGTH)) !== id'),
-      ['wrappers/vault-transit.ts', "redirect: 'manual'", "redirect: 'follow'"],
-      ['wrappers/rsa-oaep.ts', '/${id}`', '`'],
-      ['wrappers/passphrase.ts', '/${id}`', '`'],
     ],
   },
 ];

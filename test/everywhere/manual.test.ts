@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readFileSync, readdirSync, symlinkSync } from 'n
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { VAULT_TOKEN, kmsStandIn, vaultStandIn } from '../support/key-services.js';
+import { programOf } from '../support/page-program.js';
 import { entryOf, key, root } from '../support/setup.js';
 import { NODE_20, TSC, blocksOf, consumer, promisedOutput, tool } from './consumer.js';
 
@@ -14,6 +15,8 @@ const PAGES = [
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
+// These need frameworks or ORMs, so the suite that installs those runs their examples.
+const RUN_ELSEWHERE = ['docs/frameworks.md', 'docs/toolchains.md', 'docs/orms.md', 'docs/recipes.md'];
 
 function lend(name, from = join(root, 'node_modules', name)) {
   mkdirSync(dirname(join(folder, 'node_modules', name)), { recursive: true });
@@ -25,6 +28,7 @@ for (const name of [
   'connect-redis',
   'fastify',
   '@fastify',
+  'ioredis',
   'keyv',
   'libsql',
   'pg',
@@ -33,23 +37,7 @@ for (const name of [
   '@aws-sdk',
 ])
   lend(name);
-lend('@types', tool('@types'));
-
-/** A later block may import a name again, so that it can be copied on its own. */
-function programOf(blocks) {
-  const imports = new Set();
-  const body = blocks
-    .join('\n')
-    .replace(/^import (?:\{([^}]+)\}|(\w+)) from ('.+');$/gm, (_line, names, name, from) => {
-      for (const each of names
-        ?.split(',')
-        .filter((part) => part.trim())
-        .map((part) => `{ ${part.trim()} }`) ?? [name])
-        imports.add(`import ${each} from ${from};`);
-      return '';
-    });
-  return `${[...imports].join('\n')}\n(await import('node:util')).inspect.defaultOptions.breakLength = Infinity;\n${body}\nprocess.exit();`;
-}
+for (const name of ['@types', 'openid-client']) lend(name, tool(name));
 
 async function environment() {
   const aws = {
@@ -89,7 +77,7 @@ async function layOutProject(name) {
   return cwd;
 }
 
-test.each(PAGES.filter((page) => blocksOf(page, 'ts').length > 0))(
+test.each(PAGES.filter((page) => !RUN_ELSEWHERE.includes(page) && blocksOf(page, 'ts').length > 0))(
   'the examples in %s compile, run, and print what they say',
   async (page) => {
     const name = page.replace(/\W/g, '-');

@@ -14,6 +14,7 @@ import {
   claimedFields,
   recordBytes,
 } from './graph/views/record-forms.js';
+import { type PlainView, plainView } from './graph/views/plain-view.js';
 import { capture } from './graph/write/capture.js';
 import { copyBlobs } from './graph/write/flatten.js';
 import { KeySource } from './keys/key-source.js';
@@ -151,6 +152,28 @@ export class Serializer {
     }
   }
 
+  *#readPlain(
+    record: RecordInput,
+    options: { context?: Context },
+  ): Steps<PlainView & { expiresAt?: number }> {
+    const context = captureContext(options.context);
+    const claimed = claimedFields(record);
+
+    const bytes = this.#workspace.copy(recordBytes(record, this.limits));
+    try {
+      const envelope = parseEnvelope(bytes);
+      const { classes, keyId, suite, expiresAt } = envelope;
+      this.#sealer.open(envelope, (yield this.#keys.byId(keyId, suite)) as RecordKey, context);
+      if (claimed) checkClaimedFields(claimed, envelope, this.limits);
+      return {
+        ...this.#sealer.decode(envelope, (trees) => plainView(trees, classes, this.limits)),
+        expiresAt,
+      };
+    } finally {
+      this.#workspace.wipe(bytes);
+    }
+  }
+
   *#isBehind(record: RecordInput): Steps<boolean> {
     const { keyId, suite } = parseEnvelope(recordBytes(record, this.limits));
     const current = (yield this.#keys.current(this.#suite)) as RecordKey;
@@ -205,6 +228,17 @@ export class Serializer {
     const trees = capture(value, this.#allowlist, this.limits, { encrypt: 'all' });
     copyBlobs(trees);
     return trees.secret;
+  }
+
+  /**
+   * @internal A record's content as plain data, for the command line. It checks the tag, needs no classes and
+   * runs no class code. The expiry is the caller's to judge.
+   */
+  readPlain(
+    record: RecordInput,
+    options: { context?: Context } = {},
+  ): Promise<PlainView & { expiresAt?: number }> {
+    return runAsync(this.#readPlain(record, options));
   }
 
   /** @internal True if the provider holds this key as one that will write later. */

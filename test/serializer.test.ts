@@ -1,4 +1,4 @@
-import { addExtension, pack, unpack } from 'msgpackr';
+import { addExtension, pack, unpack } from 'msgpackr/index-no-eval';
 import { describe, expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { Keyring, Serializer, defineClass, generateKey, inspect, toText } from '../src/index.js';
@@ -87,6 +87,14 @@ test('no class code runs before the tag is checked, or on an expired record', ()
   );
   expect(codeOf(() => serializerFor([Hooked]).deserializeSync(record))).toBe('ERR_EXPIRED');
   expect(hook).not.toHaveBeenCalled();
+});
+
+test('a record is read as plain data with its key alone, and only if it is authentic', async () => {
+  const record = serializer.serializeSync(new Box(1, [new Box(2, SECRET)]), { context: 'c' });
+  const { root, classNames } = await serializerFor([]).readPlain(record, { context: 'c' });
+  expect(root).toStrictEqual({ open: 1, hidden: [{ open: 2, hidden: SECRET }] });
+  expect(classNames.get(root.hidden[0])).toBe('Box');
+  await rejects(serializerFor([]).readPlain(record), 'ERR_AUTHENTICATION');
 });
 
 describe('the allowlist comes first', () => {

@@ -1,5 +1,6 @@
 // Trees ⇄ MessagePack. This is the only file that calls msgpackr.
-import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE, Unpackr } from 'msgpackr';
+// Its default build has a `new Function`, which edge runtimes refuse to load.
+import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE, Unpackr } from 'msgpackr/index-no-eval';
 import { malformed } from '../base/errors.js';
 import { Cursor, arrayHeader, binaryHeader } from './framing.js';
 import { PAGE_TOKENS, type Token, type TreeSource, type Trees } from './trees.js';

@@ -2,20 +2,16 @@
 import { cmac, gcm } from '@noble/ciphers/aes.js';
 import { xchacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { joinBytes } from '../base/bytes.js';
-import { type Aead, TAG_LENGTH } from './aead.js';
-
-function joined(chunks: readonly Uint8Array[]): Uint8Array {
-  return chunks.length === 1 ? chunks[0]! : joinBytes(chunks);
-}
+import { type Aead, TAG_LENGTH, joinedChunks } from './aead.js';
 
 export function portableXChaCha(key: Uint8Array): Aead {
   return {
     seal(nonce, associated, data) {
-      xchacha20poly1305(key, nonce, joined(associated)).encrypt(data.subarray(0, -TAG_LENGTH), data);
+      xchacha20poly1305(key, nonce, joinedChunks(associated)).encrypt(data.subarray(0, -TAG_LENGTH), data);
     },
     open(nonce, associated, data) {
       try {
-        xchacha20poly1305(key, nonce, joined(associated)).decrypt(data, data.subarray(0, -TAG_LENGTH));
+        xchacha20poly1305(key, nonce, joinedChunks(associated)).decrypt(data, data.subarray(0, -TAG_LENGTH));
         return true;
       } catch {
         return false;
@@ -45,7 +41,7 @@ export function portableXaes(key: Uint8Array): Aead {
     const gcmKey = joinBytes([cmac(blocks.subarray(0, 16), key), cmac(blocks.subarray(16), key)]);
     try {
       const input = direction === 'encrypt' ? data.subarray(0, -TAG_LENGTH) : data;
-      const output = gcm(gcmKey, nonce.subarray(12), joined(associated))[direction](input);
+      const output = gcm(gcmKey, nonce.subarray(12), joinedChunks(associated))[direction](input);
       data.set(output);
       output.fill(0);
     } finally {

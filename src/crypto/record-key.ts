@@ -1,8 +1,8 @@
 import { hkdf } from '@noble/hashes/hkdf.js';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { type Aead, KEY_LENGTH } from './aead.js';
-import type { Engine } from './engine.js';
-import { type Suite, createAead } from './suites.js';
+import { type Engine, createAead } from './engine.js';
+import type { Suite } from './suites.js';
 
 export const COMMITMENT_LENGTH = 32;
 

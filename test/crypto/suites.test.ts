@@ -1,7 +1,8 @@
 import { shake128 } from '@noble/hashes/sha3.js';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { NoncePool } from '../../src/crypto/nonce-pool.js';
-import { SUITES, opensslAgrees } from '../../src/crypto/suites.js';
+import { agreesWithNoble } from '../../src/crypto/self-test.js';
+import { SUITES } from '../../src/crypto/suites.js';
 
 const text = (string) => new TextEncoder().encode(string);
 const hex = (bytes) => Buffer.from(bytes).toString('hex');
@@ -55,10 +56,10 @@ test.each(['portable', 'openssl'])(
 );
 
 describe.each(SUITES)('$name', (suite) => {
-  test('runs on OpenSSL here', () => expect(opensslAgrees(suite)).toBe(true));
+  test('runs on OpenSSL here', () => expect(agreesWithNoble(suite, suite.openssl)).toBe(true));
 
   test('is not run on an OpenSSL that disagrees', () => {
-    expect(opensslAgrees({ ...suite, openssl: SUITES.find((other) => other !== suite).openssl })).toBe(false);
+    expect(agreesWithNoble(suite, SUITES.find((other) => other !== suite).openssl)).toBe(false);
   });
 
   test.each([0, 1, 15, 16, 63, 64, 1000, 262_144, 600_001])(

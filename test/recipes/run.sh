@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# The recipes for third-party values, documents, Kafka, loggers and sodium-native. Arguments go to vitest.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+source test/apt.sh
+need /usr/bin/kcat kcat
+npm run --silent build
+npm --prefix test/recipes ci --ignore-scripts
+npx vitest run --project recipes "$@"

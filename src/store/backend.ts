@@ -24,10 +24,12 @@ export interface Backend {
     next: Uint8Array | undefined,
     ttl: number | undefined | 'keep',
   ): Promise<boolean>;
-  /** Pages of entries. An entry that exists throughout the scan comes at least once. */
+  /** Pages of entries. An entry that exists throughout the scan comes at least once, or the scan throws. */
   scan(namespace: string): AsyncIterable<BackendEntry[]>;
   /** Removes expired entries of all namespaces, and returns how many. */
   purge(): Promise<number>;
+  /** Every namespace that has an entry, in any order. Like `scan`, it misses none or it throws. */
+  namespaces?(): Promise<string[]>;
 }
 
 export const PAGE_LENGTH = 200;

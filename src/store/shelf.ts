@@ -1,4 +1,4 @@
-import { storageError } from '../base/errors.js';
+import { storageError, usageError } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
 import { sleep } from '../base/timers.js';
 import type { Backend, BackendEntry } from './backend.js';
@@ -64,6 +64,12 @@ export class Shelf {
     if (Math.abs(Date.now() - this.#purgedAt) < PURGE_EVERY_MS) return;
     this.purge().catch((error: unknown) => notify(this.#onError, error));
   }
+}
+
+/** The namespaces that have an entry, sorted. */
+export async function namespacesOf(backend: Backend): Promise<string[]> {
+  if (!backend.namespaces) throw usageError('This backend cannot list its namespaces. Name one.');
+  return (await attempt(() => backend.namespaces!())).toSorted();
 }
 
 async function attempt<T>(call: () => Promise<T>): Promise<T> {

@@ -107,6 +107,16 @@ export function backendSuite(open) {
       );
       expect(Math.max(...pages.map((page) => page.length))).toBeLessThan(400);
     });
+
+    test('lists the namespaces that have an entry', async () => {
+      const { backend, namespace } = setUp();
+      for (const name of ['', ':child', ':deleted']) await backend.set(namespace + name, hash('a'), bytes(1));
+      await backend.set(`${namespace}:expired`, hash('a'), bytes(1), 1);
+      await backend.delete(`${namespace}:deleted`, hash('a'));
+      await sleep(5);
+      const ours = (await backend.namespaces()).filter((name) => name.startsWith(namespace));
+      expect(ours.toSorted()).toEqual([namespace, `${namespace}:child`]);
+    });
   });
 
   describe('under a SealedStore', () => {

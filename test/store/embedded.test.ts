@@ -22,6 +22,14 @@ test('expired rows are purged by a later write', async () => {
   );
 });
 
+test('with create: false, a missing table is an error and stays missing', async () => {
+  const db = new Database(':memory:');
+  expect(codeOf(() => sqliteBackend(db, { create: false }))).toBe('ERR_STORAGE');
+  expect(db.prepare('SELECT name FROM sqlite_master').all()).toEqual([]);
+  await storeOn(sqliteBackend(db)).set('a', 1);
+  expect(await storeOn(sqliteBackend(db, { create: false })).get('a')).toBe(1);
+});
+
 test('an outage is an error in every call, never a miss', async () => {
   const db = new Database(':memory:');
   const store = storeOn(sqliteBackend(db));

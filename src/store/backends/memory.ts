@@ -51,5 +51,10 @@ export function memoryBackend(): Backend {
       }
       return purged;
     },
+    async namespaces() {
+      const hasEntry = (namespace: string): boolean =>
+        [...rowsOf(namespace).keys()].some((key) => live(namespace, key));
+      return [...namespaces.keys()].filter(hasEntry);
+    },
   };
 }

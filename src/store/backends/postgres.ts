@@ -1,6 +1,6 @@
 import { checkMethods } from '../../base/option-checks.js';
 import type { Backend } from '../backend.js';
-import { type SqlOptions, type SqlValue, sqlBackend, tableName } from './sql.js';
+import { type SqlOptions, type SqlValue, noSuchTable, resolveSqlOptions, sqlBackend } from './sql.js';
 
 /** A `Pool` or `Client` of pg. */
 export interface PostgresPool {
@@ -18,12 +18,13 @@ export async function hasTable(pool: PostgresPool, table: string): Promise<boole
 /** Keeps records in a PostgreSQL table. */
 export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): Backend {
   checkMethods(pool, ['query'], 'postgresBackend needs a Pool of pg.');
-  const table = tableName(options, 'postgresBackend');
+  const { table, create } = resolveSqlOptions(options, 'postgresBackend');
   let ready: Promise<void> | undefined;
 
   async function createTable(): Promise<void> {
     // Looking first means that a role without the right to create tables can use an existing one.
     if (await hasTable(pool, table)) return;
+    if (!create) throw noSuchTable(table);
     // IF NOT EXISTS alone fails when two processes start together. The lock lasts for these statements.
     await pool.query(`SELECT pg_advisory_xact_lock(hashtext('sealpack'));
       CREATE TABLE IF NOT EXISTS "${table}" (

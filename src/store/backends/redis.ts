@@ -8,7 +8,19 @@ import { type Argument, connectionOf } from './redis-clients.js';
 export interface RedisOptions {
   /** Milliseconds until an unanswered command is an error. Clients would wait out an outage. Default 5,000. */
   timeout?: number;
+  /** What comes before `sealpack:` in each Redis key. */
+  keyPrefix?: string;
 }
+
+/** What `redisBackend` returns. */
+export interface RedisBackend extends Backend {
+  namespaces(): Promise<string[]>;
+  /** Every key prefix behind which the server has an entry, with `''` for none. It misses none or it throws. */
+  keyPrefixes(): Promise<string[]>;
+}
+
+const ANY_HASH = '?'.repeat(HASH_LENGTH);
+const literal = (text: string): string => text.replace(/[\\*?[\]]/g, '\\$&');
 
 // ARGV: expected, next, expiry. A record is never empty, so the empty string stands for absent.
 const SWAP = `
@@ -24,9 +36,9 @@ function argument(record: Uint8Array | undefined): Argument {
 }
 
 /** Keeps records in Redis 6 or later, as `sealpack:<namespace>:<hash>`. Takes a client or cluster of node-redis or ioredis. */
-export function redisBackend(client: object, options: RedisOptions = {}): Backend {
-  checkOptionNames(options, ['timeout'], 'redisBackend');
-  const { timeout = 5000 } = options;
+export function redisBackend(client: object, options: RedisOptions = {}): RedisBackend {
+  checkOptionNames(options, ['timeout', 'keyPrefix'], 'redisBackend');
+  const { timeout = 5000, keyPrefix = '' } = options;
   checkDuration(timeout, 'timeout');
   const connection = connectionOf(client, Math.ceil(timeout));
 
@@ -42,12 +54,37 @@ export function redisBackend(client: object, options: RedisOptions = {}): Backen
     before: Argument[],
     after: Argument[] = [],
   ): Promise<unknown> {
-    const redisKey = `sealpack:${namespace}:${key}`;
+    const redisKey = `${keyPrefix}sealpack:${namespace}:${key}`;
     return inTime(connection.send(redisKey, [...before, redisKey, ...after]));
   }
 
   async function get(namespace: string, key: string): Promise<Uint8Array | undefined> {
     return ((await send(namespace, key, ['GET'])) as Buffer | null) ?? undefined;
+  }
+
+  const start = `${connection.keyPrefix}${keyPrefix}sealpack:`;
+
+  async function* matching(pattern: string): AsyncGenerator<string[]> {
+    const masters = await inTime(connection.masters());
+    // An empty scan would tell an operator that a key is no longer in use.
+    if (masters.length === 0) throw new Error('The Redis cluster is not connected.');
+    for (const master of masters) {
+      let cursor = '0';
+      do {
+        const reply = (await inTime(
+          master(['SCAN', cursor, 'MATCH', pattern, 'COUNT', String(PAGE_LENGTH)]),
+        )) as [Buffer, Buffer[]];
+        cursor = String(reply[0]);
+        yield reply[1].map(String);
+      } while (cursor !== '0');
+    }
+  }
+
+  async function distinct(pattern: string, partOf: (redisKey: string) => string): Promise<string[]> {
+    const parts = new Set<string>();
+    for await (const redisKeys of matching(pattern))
+      for (const redisKey of redisKeys) parts.add(partOf(redisKey));
+    return [...parts];
   }
 
   return {
@@ -74,27 +111,16 @@ export function redisBackend(client: object, options: RedisOptions = {}): Backen
       );
     },
     async *scan(namespace) {
-      const prefix = `${connection.keyPrefix}sealpack:${namespace}:`;
       // The exact length keeps namespace "a" apart from "a:b".
-      const pattern = prefix.replace(/[\\*?[\]]/g, '\\$&') + '?'.repeat(HASH_LENGTH);
-      const masters = await inTime(connection.masters());
-      // An empty scan would tell an operator that a key is no longer in use.
-      if (masters.length === 0) throw new Error('The Redis cluster is not connected.');
-      for (const master of masters) {
-        let cursor = '0';
-        do {
-          const reply = (await inTime(
-            master(['SCAN', cursor, 'MATCH', pattern, 'COUNT', String(PAGE_LENGTH)]),
-          )) as [Buffer, Buffer[]];
-          cursor = String(reply[0]);
-          const keys = reply[1].map((redisKey) => String(redisKey).slice(-HASH_LENGTH));
-          const page = await Promise.all(
-            keys.map(async (key) => ({ key, record: await get(namespace, key) })),
-          );
-          yield page.filter((entry): entry is BackendEntry => entry.record !== undefined);
-        } while (cursor !== '0');
+      for await (const redisKeys of matching(literal(`${start}${namespace}:`) + ANY_HASH)) {
+        const keys = redisKeys.map((redisKey) => redisKey.slice(-HASH_LENGTH));
+        const page = await Promise.all(keys.map(async (key) => ({ key, record: await get(namespace, key) })));
+        yield page.filter((entry): entry is BackendEntry => entry.record !== undefined);
       }
     },
+    namespaces: () =>
+      distinct(`${literal(start)}*:${ANY_HASH}`, (key) => key.slice(start.length, -HASH_LENGTH - 1)),
+    keyPrefixes: () => distinct(`*sealpack:*:${ANY_HASH}`, (key) => key.slice(0, key.indexOf('sealpack:'))),
     // Redis removes expired keys itself.
     purge: async () => 0,
   };

@@ -1,14 +1,16 @@
 // The statements that SQLite and PostgreSQL share. Only the table's name is ever part of their text.
 import { isBytes } from '../../base/bytes.js';
-import { usageError } from '../../base/errors.js';
+import { SealpackError, usageError } from '../../base/errors.js';
 import { checkOptionNames } from '../../base/option-checks.js';
 import { sleep } from '../../base/timers.js';
 import { type Backend, PAGE_LENGTH } from '../backend.js';
 
 /** Options of `sqliteBackend` and `postgresBackend`. */
 export interface SqlOptions {
-  /** Made on first use if it is missing. Default `sealpack`. */
+  /** Default `sealpack`. */
   table?: string;
+  /** Whether to make the table if it is missing. With false, a mistyped name is ERR_STORAGE. Default true. */
+  create?: boolean;
 }
 
 export type SqlValue = string | number | Uint8Array | null;
@@ -25,13 +27,21 @@ export interface SqlDialect {
 export const DEFAULT_TABLE = 'sealpack';
 const PURGE_BATCH = 1000;
 
-export function tableName(options: SqlOptions, owner: string): string {
-  checkOptionNames(options, ['table'], owner);
-  const { table = DEFAULT_TABLE } = options;
+export function resolveSqlOptions(options: SqlOptions, owner: string): Required<SqlOptions> {
+  checkOptionNames(options, ['table', 'create'], owner);
+  const { table = DEFAULT_TABLE, create = true } = options;
   if (typeof table !== 'string' || !/^[a-z_][a-z\d_]{0,47}$/.test(table)) {
     throw usageError('table must be up to 48 lower-case letters, digits and underscores.');
   }
-  return table;
+  if (typeof create !== 'boolean') throw usageError('create must be true or false.');
+  return { table, create };
+}
+
+export function noSuchTable(table: string): SealpackError {
+  return new SealpackError(
+    'ERR_STORAGE',
+    `There is no such table: "${table}". Check its name and the database.`,
+  );
 }
 
 /** Drivers give a Buffer, a Uint8Array or an ArrayBuffer. SQLite lets a damaged row hold anything else. */
@@ -92,6 +102,10 @@ export function sqlBackend(name: string, { now, rows, change }: SqlDialect): Bac
         purged += batch;
         if (batch < PURGE_BATCH) return purged;
       }
+    },
+    async namespaces() {
+      const found = await rows(`SELECT DISTINCT namespace FROM ${table} WHERE ${live}`, []);
+      return found.map((row) => String(row.namespace));
     },
   };
 }

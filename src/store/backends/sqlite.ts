@@ -1,7 +1,7 @@
 import { storageError } from '../../base/errors.js';
 import { checkMethods } from '../../base/option-checks.js';
 import type { Backend } from '../backend.js';
-import { type SqlOptions, type SqlValue, sqlBackend, tableName } from './sql.js';
+import { type SqlOptions, type SqlValue, noSuchTable, resolveSqlOptions, sqlBackend } from './sql.js';
 
 /** An open database of better-sqlite3, libsql or node:sqlite. */
 export interface SqliteDatabase {
@@ -21,7 +21,7 @@ export function sqliteBackend(db: SqliteDatabase, options: SqlOptions = {}): Bac
     ['exec', 'prepare'],
     'sqliteBackend needs a database of better-sqlite3, libsql or node:sqlite.',
   );
-  const table = tableName(options, 'sqliteBackend');
+  const { table, create } = resolveSqlOptions(options, 'sqliteBackend');
   const statements = new Map<string, Statement>();
 
   function using<T>(sql: string, use: (statement: Statement) => T): T {
@@ -37,10 +37,13 @@ export function sqliteBackend(db: SqliteDatabase, options: SqlOptions = {}): Bac
     // libsql and node:sqlite fail at once on a lock unless they are told to wait.
     if (!Number(using('PRAGMA busy_timeout', (pragma) => pragma.all())[0]?.timeout))
       db.exec('PRAGMA busy_timeout = 5000');
-    db.exec(`CREATE TABLE IF NOT EXISTS "${table}" (
+    if (create)
+      db.exec(`CREATE TABLE IF NOT EXISTS "${table}" (
       namespace TEXT NOT NULL, id_hash TEXT NOT NULL, record BLOB NOT NULL, expires_at INTEGER,
       PRIMARY KEY (namespace, id_hash));
       CREATE INDEX IF NOT EXISTS "${table}_expiry" ON "${table}" (expires_at) WHERE expires_at IS NOT NULL`);
+    else if (using(`PRAGMA table_info("${table}")`, (pragma) => pragma.all()).length === 0)
+      throw noSuchTable(table);
   } catch (cause) {
     throw storageError('Setting up the SQLite table', cause);
   }

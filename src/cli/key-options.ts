@@ -1,76 +1,105 @@
-// Where commands get keys and wrappers. Secrets come from files and variables: arguments are visible to other users.
-import { Option } from 'commander';
+// Where commands get keys: from a file or a variable, never from an argument, which other users can see.
+import { statSync } from 'node:fs';
+import { type Command, Option } from 'commander';
 import { usageError } from '../base/errors.js';
 import { SUITES, type SuiteName } from '../crypto/suites.js';
 import type { KeyProvider, KeyWrapper } from '../keys/key.js';
+import { decodeText, parseEntries } from '../keys/keyring-text.js';
 import { Keyring } from '../keys/keyring.js';
 import { keyFile, readKeyFile } from '../node/key-file.js';
 import { Serializer } from '../serializer.js';
-import { awsKms, passphrase, rsaOaep, vaultTransit } from '../wrappers/index.js';
-import { loadPeer } from './peers.js';
+import { wrapOption, wrapperFrom } from './wrapper-option.js';
 
 export interface KeyOptions {
   keys?: string;
+  /** Another name for `keys`. */
+  file?: string;
   wrap?: string;
   suite?: SuiteName;
 }
 
-export const wrapOption = (): Option =>
-  new Option(
-    '--wrap <wrapper>',
-    'the keys are wrapped: passphrase, rsa:PEM_FILE, aws-kms:KEY_ID or vault:[MOUNT/]KEY_NAME',
-  );
+/** A keyring's ids in order, without their secrets. */
+export type KeyList = readonly { id: string; activeFrom: Date | undefined }[];
 
-export const sealingOptions = (): Option[] => [
-  new Option('--keys <file>', 'the keyring (default: the variable SEALPACK_KEYS)'),
-  wrapOption(),
-  new Option('--suite <name>', 'the suite that your application writes')
+export interface LoadedKeys {
+  /** It has no classes, and takes records of any size. */
+  serializer: Serializer;
+  /** Follows the file, so that a long job never writes with a key that was removed meanwhile. */
+  provider: KeyProvider;
+  /** As it was at the start. */
+  keyring: KeyList;
+}
+
+const KEYS_VARIABLE = 'SEALPACK_KEYS';
+const HIGHEST = Number.MAX_SAFE_INTEGER;
+// A passphrase takes a moment for each key.
+const UNWRAP_TIMEOUT_MS = 120_000;
+
+export function addKeyringOption(
+  command: Command,
+  help = `the keyring (default: ${KEYS_VARIABLE})`,
+): Command {
+  return command
+    .option('--keys <file>', help)
+    .addOption(new Option('--file <file>', 'the same as --keys').conflicts('keys'));
+}
+
+/** For commands that only read. */
+export function addOpeningOptions(command: Command): Command {
+  return addKeyringOption(command).addOption(wrapOption());
+}
+
+export function addSealingOptions(command: Command): Command {
+  const suite = new Option('--suite <name>', 'the suite that your application writes')
     .choices(SUITES.map(({ name }) => name))
-    .default(SUITES[0]!.name),
-];
-
-function variable(...names: string[]): string {
-  const value = names.map((name) => process.env[name]).find(Boolean);
-  if (!value) throw usageError(`Set the variable ${names.join(' or ')}.`);
-  return value;
+    .default(SUITES[0]!.name);
+  return addOpeningOptions(command).addOption(suite);
 }
 
-export function wrapperFrom(spec: string | undefined): KeyWrapper | undefined {
-  if (spec === undefined) return undefined;
-  if (spec === 'passphrase') return passphrase(variable('SEALPACK_PASSPHRASE'));
-  const [, kind, target = ''] = /^([\w-]+):(.+)$/.exec(spec) ?? [];
-  if (kind === 'rsa') {
-    const pem = new TextDecoder().decode(readKeyFile(target));
-    return rsaOaep(pem.includes('PRIVATE KEY') ? { privateKey: pem } : { publicKey: pem });
-  }
-  if (kind === 'aws-kms')
-    return awsKms({ client: new (loadPeer('@aws-sdk/client-kms').exports.KMSClient)({}), keyId: target });
-  if (kind === 'vault') {
-    const slash = target.lastIndexOf('/');
-    return vaultTransit({
-      address: variable('VAULT_ADDR', 'BAO_ADDR'),
-      token: variable('VAULT_TOKEN', 'BAO_TOKEN'),
-      namespace: process.env.VAULT_NAMESPACE ?? process.env.BAO_NAMESPACE,
-      mount: slash < 0 ? undefined : target.slice(0, slash),
-      keyName: target.slice(slash + 1),
-    });
-  }
-  throw usageError(
-    '--wrap takes passphrase, rsa:PEM_FILE, aws-kms:KEY_ID or vault:KEY_NAME. A passphrase goes in SEALPACK_PASSPHRASE.',
-  );
+export function keyringPath(options: KeyOptions): string | undefined {
+  return options.keys ?? options.file;
 }
 
-async function providerFrom({ keys, wrap }: KeyOptions): Promise<KeyProvider> {
-  const wrapper = wrapperFrom(wrap);
-  if (keys !== undefined) return keyFile(keys, { wrapper });
-  if (!process.env.SEALPACK_KEYS) throw usageError('Give --keys FILE, or set the variable SEALPACK_KEYS.');
-  return wrapper ? Keyring.unwrap(process.env.SEALPACK_KEYS, wrapper) : Keyring.fromEnv();
+export function keyringText(options: KeyOptions, variable = KEYS_VARIABLE): string {
+  const path = keyringPath(options);
+  if (path !== undefined) return decodeText(readKeyFile(path));
+  const text = process.env[variable];
+  if (text) return decodeText(text);
+  const option = variable === KEYS_VARIABLE ? '--keys FILE' : 'the file of this keyring';
+  throw usageError(`Give ${option}, or set the variable ${variable}.`);
 }
 
-/** For rotating only. It builds nothing, so it needs no classes and takes records of any size. */
-export async function rotatingSerializer(options: KeyOptions): Promise<Serializer> {
-  const keys = await providerFrom(options);
+export async function openKeyring(text: string, wrapper: KeyWrapper | undefined): Promise<Keyring> {
+  return wrapper ? Keyring.unwrap(text, wrapper) : Keyring.parse(text);
+}
+
+export function keyringFrom(options: KeyOptions, variable = KEYS_VARIABLE): Promise<Keyring> {
+  return openKeyring(keyringText(options, variable), wrapperFrom(options.wrap));
+}
+
+export function classlessSerializer(keys: KeyProvider, suite?: SuiteName): Serializer {
+  return new Serializer({
+    keys,
+    suite,
+    limits: { maxBytes: HIGHEST, maxDepth: HIGHEST, maxValues: HIGHEST },
+  });
+}
+
+/** For commands that write records. */
+export async function loadKeys(options: KeyOptions): Promise<LoadedKeys> {
+  const wrapper = wrapperFrom(options.wrap);
+  const path = keyringPath(options);
+  const text = keyringText(options);
+  // A pipe, as in --keys <(command), can be read only once.
+  const canFollow = path !== undefined && statSync(path).isFile();
+  const provider = canFollow
+    ? keyFile(path, { wrapper, timeout: UNWRAP_TIMEOUT_MS })
+    : await openKeyring(text, wrapper);
   // A wrong passphrase should be one clear error, not one for each record.
-  await keys.currentKey();
-  return new Serializer({ keys, suite: options.suite, limits: { maxBytes: 2 ** 31 - 1 } });
+  await provider.currentKey();
+  return {
+    serializer: classlessSerializer(provider, options.suite),
+    provider,
+    keyring: parseEntries(text).map(({ id, activeFrom }) => ({ id, activeFrom })),
+  };
 }

@@ -5,7 +5,7 @@ import { KEY_ID_RULE, type KeyWrapper, generateKey, invalidKey, isKeyId } from '
 import { LEAST_WRAPPED_LENGTH, formatEntry, writingEntry } from '../keys/keyring-text.js';
 import { Keyring } from '../keys/keyring.js';
 import { writeAtomically } from '../node/atomic-write.js';
-import { wrapOption, wrapperFrom } from './key-options.js';
+import { wrapOption, wrapperFrom } from './wrapper-option.js';
 import {
   type KeyringFile,
   editKeyringFile,

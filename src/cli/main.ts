@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
-import { hasCode, usageError } from '../base/errors.js';
+import { usageError } from '../base/errors.js';
 import { addInspectCommand } from './inspect.js';
 import { addKeyCommands } from './keys.js';
 import { EXIT, printError } from './output.js';
@@ -11,6 +11,12 @@ import { addStoreCommands } from './store.js';
 function addJsonOption(command: Command): void {
   if (command.commands.length === 0) command.option('--json', 'print the result, and errors, as JSON');
   command.commands.forEach(addJsonOption);
+}
+
+function exitCodeOf(error: unknown): number {
+  const { code } = error as { code?: string };
+  if (code === 'ERR_INTERRUPTED') return EXIT.interrupted;
+  return code === 'ERR_USAGE' ? EXIT.usage : EXIT.failed;
 }
 
 const output = { json: process.argv.includes('--json') };
@@ -36,12 +42,7 @@ try {
 } catch (error) {
   if (!(error instanceof CommanderError)) {
     printError(output, error);
-    const interrupted = (error as { code?: string }).code === 'ERR_INTERRUPTED';
-    process.exitCode = interrupted
-      ? EXIT.interrupted
-      : hasCode(error, 'ERR_USAGE')
-        ? EXIT.usage
-        : EXIT.failed;
+    process.exitCode = exitCodeOf(error);
   } else if (error.exitCode !== 0) {
     // What follows "=" in an unknown option may be a secret.
     const reason = error.message

@@ -1,4 +1,5 @@
 import { escapeControls } from '../base/errors.js';
+import type { WarningCode } from '../base/reporting.js';
 
 export const EXIT = { failed: 1, usage: 2, interrupted: 130 };
 
@@ -12,45 +13,37 @@ export function print({ json }: OutputOptions, result: unknown, lines: string[])
   process.stdout.write(text.map((line) => `${escapeControls(line)}\n`).join(''));
 }
 
-export function printError({ json }: OutputOptions, error: unknown, subject?: string): void {
-  const { code = 'ERR_UNKNOWN', message } = error as { code?: string; message?: string };
-  const line = json
-    ? JSON.stringify({ error: { code, message, subject } })
-    : `sealpack: ${subject ? `${subject}: ` : ''}${message} [${code}]`;
+/** On a terminal, it first clears the progress bar. */
+function printAside(line: string): void {
   process.stderr.write(`${process.stderr.isTTY ? '\r\x1b[K' : ''}${escapeControls(line)}\n`);
 }
 
-/** A bar on a terminal. Elsewhere, such as in a log, a line every few seconds. */
-export class Progress {
-  readonly #total: number;
-  readonly #quiet: boolean;
-  #shownAt = 0;
-
-  constructor(total: number, { json }: OutputOptions) {
-    this.#total = total;
-    this.#quiet = Boolean(json) && !process.stderr.isTTY;
-  }
-
-  show(done: number): void {
-    const { isTTY } = process.stderr;
-    if (this.#quiet || (done < this.#total && Date.now() - this.#shownAt < (isTTY ? 100 : 5000))) return;
-    this.#shownAt = Date.now();
-    const filled = Math.round(30 * Math.min(1, done / (this.#total || 1)));
-    const line = `[${'#'.repeat(filled).padEnd(30, '.')}] ${done}/${this.#total}`;
-    process.stderr.write(isTTY ? `\r\x1b[K${line}` : `${line}\n`);
-  }
-
-  end(): void {
-    if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
-  }
+export function printError({ json }: OutputOptions, error: unknown, subject?: string): void {
+  const { code = 'ERR_UNKNOWN', message } = error as { code?: string; message?: string };
+  const about = subject ? `${subject}: ` : '';
+  printAside(
+    json ? JSON.stringify({ error: { code, message, subject } }) : `sealpack: ${about}${message} [${code}]`,
+  );
 }
 
-/** Lets the current step finish on the first Ctrl-C or SIGTERM. A second one ends the process at once. */
-export function interruption(): AbortSignal {
-  const controller = new AbortController();
-  const reason = Object.assign(new Error('Interrupted. Nothing is lost: run the command again to finish.'), {
-    code: 'ERR_INTERRUPTED',
-  });
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => controller.abort(reason));
-  return controller.signal;
+/** Tells of something that fails no command. It goes to standard error, so that the result stays parseable. */
+export function printNotice(
+  { json }: OutputOptions,
+  code: WarningCode,
+  message: string,
+  details: object = {},
+): void {
+  printAside(json ? JSON.stringify({ notice: { code, message, ...details } }) : message);
+}
+
+/** An error that only the command line raises. */
+export function commandError(
+  code: 'ERR_INTERRUPTED' | 'ERR_KEY_IN_USE' | 'ERR_NOT_CONFIRMED' | 'ERR_NOT_FOUND',
+  message: string,
+): Error {
+  return Object.assign(new Error(message), { code });
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }

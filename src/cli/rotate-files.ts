@@ -7,8 +7,9 @@ import { readRecordFile } from '../node/record-file.js';
 import type { Serializer } from '../serializer.js';
 import { isStream, readFrames } from '../stream/frames.js';
 import { rotateStream } from '../stream/stream.js';
-import { type KeyOptions, rotatingSerializer, sealingOptions } from './key-options.js';
-import { EXIT, type OutputOptions, Progress, interruption, print, printError } from './output.js';
+import { type KeyOptions, addSealingOptions, loadKeys } from './key-options.js';
+import { EXIT, type OutputOptions, print, printError } from './output.js';
+import { Progress, interruption } from './progress.js';
 import { savedRecord } from './record-forms.js';
 
 interface Options extends KeyOptions, OutputOptions {
@@ -68,7 +69,7 @@ async function rotateFile(
 }
 
 async function rotateFiles(paths: string[], options: Options): Promise<void> {
-  const serializer = await rotatingSerializer(options);
+  const { serializer } = await loadKeys(options);
   const signal = interruption();
   const progress = new Progress(paths.length, options);
   const result = { scanned: 0, rotated: 0, failed: 0 };
@@ -102,5 +103,5 @@ export function addRotateCommand(program: Command): void {
     .argument('<file...>', 'records as bytes, text or documents, or streams')
     .option('--context <text>', 'the context that the files were written with')
     .action(rotateFiles);
-  for (const option of sealingOptions()) command.addOption(option);
+  addSealingOptions(command);
 }

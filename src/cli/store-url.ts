@@ -1,95 +1,59 @@
-import { existsSync } from 'node:fs';
+// From a URL to the backend of a store that exists.
+import type { Command } from 'commander';
 import { SealpackError, storageError, usageError } from '../base/errors.js';
 import { hasTable } from '../store/backends/postgres.js';
 import { DEFAULT_TABLE } from '../store/backends/sql.js';
 import { type Backend, postgresBackend, redisBackend, sqliteBackend } from '../store/index.js';
-import { type Peer, loadPeer } from './peers.js';
+import { type Database, openDatabase, urlFrom } from './database-url.js';
+import { closeRedis, openRedis } from './redis-url.js';
 
-export interface OpenStore {
-  backend: Backend;
-  close(): unknown;
+export interface StoreOptions {
+  table?: string;
+  keyPrefix?: string;
 }
 
-const CONNECT_TIMEOUT_MS = 10_000;
-const ignore = (): void => {};
+export const URL_HELP = 'sqlite:FILE, redis://HOST or postgres://HOST/DB (default: SEALPACK_STORE_URL)';
 
-export async function openStore(argument: string | undefined, table = DEFAULT_TABLE): Promise<OpenStore> {
-  if (argument !== undefined && /:\/\/[^/]*:[^/]*@|[?&]\w*password=/i.test(argument)) {
+export function addStoreOptions(command: Command): Command {
+  return command.option('--table <name>', `the SQL table (default: ${DEFAULT_TABLE})`);
+}
+
+function failedToOpen(cause: unknown): never {
+  throw storageError('Opening the store', cause);
+}
+
+async function sqlStore({ kind, db }: Database, table = DEFAULT_TABLE): Promise<Backend> {
+  const exists =
+    kind === 'sqlite'
+      ? db.prepare('SELECT 1 FROM sqlite_master WHERE name = ?').all(table).length > 0
+      : await hasTable(db, table);
+  // A backend would make the table, and its "no key in use" is an answer that an operator acts on.
+  if (!exists) throw new SealpackError('ERR_STORAGE', 'There is no such table. Check the URL and --table.');
+  return kind === 'sqlite' ? sqliteBackend(db, { table }) : postgresBackend(db, { table });
+}
+
+export async function withStore<T>(
+  argument: string | undefined,
+  options: StoreOptions,
+  use: (backend: Backend) => Promise<T>,
+): Promise<T> {
+  const url = urlFrom(argument);
+  if (/^rediss?:\/\//.test(url)) {
+    const client = await openRedis(url).catch(failedToOpen);
+    try {
+      return await use(redisBackend(client));
+    } finally {
+      await closeRedis(client);
+    }
+  }
+  const database = openDatabase(url);
+  if (!database)
     throw usageError(
-      'Other users can see arguments. Put a URL with a password in the variable SEALPACK_STORE_URL.',
+      'Give a URL that starts with sqlite:, redis:// or postgres://, or set SEALPACK_STORE_URL.',
     );
-  }
-  const url = argument ?? process.env.SEALPACK_STORE_URL ?? '';
   try {
-    if (url.startsWith('sqlite:')) return openSqlite(url.replace(/^sqlite:(?:\/\/)?/, ''), table);
-    if (/^rediss?:\/\//.test(url)) return await openRedis(url);
-    if (/^postgres(?:ql)?:\/\//.test(url)) return await openPostgres(url, table);
-  } catch (cause) {
-    throw storageError('Opening the store', cause);
+    return await use(await sqlStore(database, options.table).catch(failedToOpen));
+  } finally {
+    await database.close();
   }
-  throw usageError(
-    'Give a URL that starts with sqlite:, redis:// or postgres://, or set SEALPACK_STORE_URL.',
-  );
-}
-
-// Opening would make an empty store, and its "no key in use" is an answer that an operator acts on.
-function notThere(what: string): SealpackError {
-  return new SealpackError('ERR_STORAGE', `There is no such ${what}. Check the URL and --table.`);
-}
-
-function openSqlite(path: string, table: string): OpenStore {
-  if (!existsSync(path)) throw notThere('database file');
-  const { exports } = loadPeer('better-sqlite3', 'libsql', 'node:sqlite');
-  const db = new (exports.DatabaseSync ?? exports)(path);
-  db.exec('PRAGMA busy_timeout = 5000');
-  if (db.prepare('SELECT 1 FROM sqlite_master WHERE name = ?').all(table).length === 0)
-    throw notThere('table');
-  return { backend: sqliteBackend(db, { table }), close: () => db.close() };
-}
-
-async function openPostgres(connectionString: string, table: string): Promise<OpenStore> {
-  const pool = new (loadPeer('pg').exports.Pool)({
-    connectionString,
-    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-    allowExitOnIdle: true,
-  });
-  pool.on('error', ignore);
-  const backend = postgresBackend(pool, { table });
-  if (!(await hasTable(pool, table))) throw notThere('table');
-  return { backend, close: () => pool.end() };
-}
-
-/** One node of a cluster has only part of the keys, so the server is asked which kind it is. */
-async function openRedis(url: string): Promise<OpenStore> {
-  const { name, exports } = loadPeer('redis', 'ioredis');
-  const { hostname, port, protocol, username, password } = new URL(url);
-  const tls = protocol === 'rediss:';
-  const login = {
-    username: decodeURIComponent(username) || undefined,
-    password: decodeURIComponent(password) || undefined,
-  };
-  const socket = { reconnectStrategy: false, connectTimeout: CONNECT_TIMEOUT_MS };
-  const connect = async (client: Peer): Promise<Peer> => (await client.on('error', ignore).connect(), client);
-  const close = (client: Peer): unknown => (client.destroy ?? client.disconnect).call(client);
-
-  let client = await connect(
-    name === 'redis'
-      ? exports.createClient({ url, socket })
-      : new exports.Redis(url, { lazyConnect: true, retryStrategy: () => null }),
-  );
-  const about = await client
-    .info('cluster')
-    .catch((error: unknown) => (close(client), Promise.reject(error)));
-  if (String(about).includes('cluster_enabled:1')) {
-    close(client);
-    client = await connect(
-      name === 'redis'
-        ? exports.createCluster({ rootNodes: [{ url }], defaults: { ...login, socket: { ...socket, tls } } })
-        : new exports.Cluster([{ host: hostname, port: Number(port || 6379) }], {
-            lazyConnect: true,
-            redisOptions: { ...login, tls: tls ? {} : undefined },
-          }),
-    );
-  }
-  return { backend: redisBackend(client), close: () => close(client) };
 }

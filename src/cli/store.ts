@@ -2,10 +2,11 @@ import type { Command } from 'commander';
 import { checkNamespace } from '../store/location.js';
 import { countByKey, rotateAll, totalOf } from '../store/rotation.js';
 import { Shelf } from '../store/shelf.js';
-import { type KeyOptions, rotatingSerializer, sealingOptions } from './key-options.js';
-import { EXIT, type OutputOptions, Progress, interruption, print, printError } from './output.js';
+import { type KeyOptions, addSealingOptions, loadKeys } from './key-options.js';
+import { EXIT, type OutputOptions, print, printError } from './output.js';
+import { Progress, interruption } from './progress.js';
 import { printRotation } from './rotate-files.js';
-import { openStore } from './store-url.js';
+import { withStore } from './store-url.js';
 
 interface Options extends KeyOptions, OutputOptions {
   namespace: string;
@@ -19,16 +20,13 @@ async function withShelf(
   use: (shelf: Shelf, usage: Record<string, number>) => unknown,
 ): Promise<void> {
   checkNamespace(options.namespace);
-  const { backend, close } = await openStore(url, options.table);
-  try {
+  await withStore(url, options, async (backend) => {
     const shelf = new Shelf(backend, options.namespace, undefined);
     const usage = await countByKey(shelf);
     if (Object.keys(usage).length === 0 && !options.json)
       process.stderr.write('This namespace has no records. Is its name right?\n');
     await use(shelf, usage);
-  } finally {
-    await close();
-  }
+  });
 }
 
 function showUsage(url: string | undefined, options: Options): Promise<void> {
@@ -42,7 +40,7 @@ function showUsage(url: string | undefined, options: Options): Promise<void> {
 }
 
 async function rotate(url: string | undefined, options: Options): Promise<void> {
-  const serializer = await rotatingSerializer(options);
+  const { serializer } = await loadKeys(options);
   await withShelf(url, options, async (shelf, usage) => {
     const progress = new Progress(totalOf(usage), options);
     const run = {
@@ -74,5 +72,5 @@ export function addStoreCommands(program: Command): void {
     'rotate',
     'move every record to the current key, online; run it again to resume',
   ).action(rotate);
-  for (const option of sealingOptions()) command.addOption(option);
+  addSealingOptions(command);
 }

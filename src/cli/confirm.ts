@@ -1,0 +1,15 @@
+import { createInterface } from 'node:readline';
+import { escapeControls } from '../base/errors.js';
+import { commandError } from './output.js';
+
+/** Asks for a name again before a step that cannot be undone. The answer may also be piped in. */
+export async function confirmByTyping(question: string, expected: string): Promise<void> {
+  if (process.stdin.isTTY) process.stderr.write(`${escapeControls(question.trimEnd())} `);
+  const lines = createInterface({ input: process.stdin, terminal: false });
+  const { value: answer } = await lines[Symbol.asyncIterator]().next();
+  lines.close();
+  if (answer === expected) return;
+  const reason =
+    answer === undefined ? 'No answer came. In a script, give --yes' : 'The answer does not match';
+  throw commandError('ERR_NOT_CONFIRMED', `${reason}. Nothing was changed.`);
+}

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { inspect, isRecord, toDocument, toText } from '../src/index.js';
-import { Box, SECRET, codeOf, errorOf, make, serializerFor } from './support/setup.js';
+import { Box, SECRET, codeOf, errorOf, key, make, rejects, serializerFor } from './support/setup.js';
 
 const serializer = serializerFor();
 const value = make(Box, {
@@ -97,6 +97,47 @@ describe('documents', () => {
     edit(copy);
     expect(codeOf(() => serializer.deserializeSync(copy))).toBe('ERR_AUTHENTICATION');
     expect(codeOf(() => serializer.rotateSync(copy))).toBe('ERR_AUTHENTICATION');
+  });
+
+  test.each([
+    ['open.open.a.0', 'changed', (copy) => (copy.open.open.a[0] = '3')],
+    ['roles.1', 'added', (copy) => copy.roles.push('admin')],
+    ['admin', 'added', (copy) => (copy.admin = {})],
+    ['at', 'removed', (copy) => delete copy.at],
+    ['at', 'changed', (copy) => (copy.at = new Date(1))],
+    ['open.__v', 'added', (copy) => (copy.open.__v = 0)],
+    ['a\\u001bb', 'added', (copy) => (copy['a\x1bb'] = 1)],
+  ])('name the field %s that was %s', (path, change, edit) => {
+    const copy = structuredClone(document);
+    edit(copy);
+    const error = errorOf(() => serializer.deserializeSync(copy));
+    expect(error).toMatchObject({ code: 'ERR_AUTHENTICATION', path });
+    expect(error.message).toContain(`"${path}" of the document was ${change}`);
+  });
+
+  test('survive a version number, a parsed date and the loss of empty objects', () => {
+    expect(serializer.deserializeSync({ ...document, __v: 3, at: new Date(0) })).toEqual(value);
+    const hollow = make(Box, { prefs: { inner: {} }, list: [{}], none: [], some: { inner: {}, n: 0 } });
+    const { prefs, ...saved } = toDocument(serializer.serializeSync(hollow));
+    expect(serializer.deserializeSync({ ...saved, some: { n: 0 } })).toEqual(hollow);
+    const { none, ...withoutArray } = saved;
+    const { some, ...withoutValue } = saved;
+    for (const edited of [withoutArray, withoutValue, { ...saved, list: [] }])
+      expect(codeOf(() => serializer.deserializeSync(edited))).toBe('ERR_AUTHENTICATION');
+  });
+
+  test('are copied before the key is waited for', async () => {
+    const copy = structuredClone(document);
+    copy.open.open.b = 2;
+    const waiting = serializerFor([Box], { keys: { currentKey() {}, keyById: async () => key } });
+    const reading = waiting.deserialize(copy);
+    copy.open.open.b = 1;
+    await rejects(reading, 'ERR_AUTHENTICATION');
+  });
+
+  test('check a __v that is a field', () => {
+    const own = toDocument(serializer.serializeSync(make(Box, { __v: 1 })));
+    expect(codeOf(() => serializer.deserializeSync({ ...own, __v: 2 }))).toBe('ERR_AUTHENTICATION');
   });
 
   test('check an _id that is a field', () => {

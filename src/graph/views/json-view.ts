@@ -89,16 +89,3 @@ export function toJson(
 
   return convert(root);
 }
-
-/** Compares regardless of key order, which databases do not keep. It recurses only as deep as `expected`. */
-export function sameJson(expected: Json, actual: unknown): boolean {
-  if (!isObject(expected) || !isObject(actual)) return expected === actual;
-  const entries = Object.entries(expected);
-  return (
-    Array.isArray(expected) === Array.isArray(actual) &&
-    entries.length === Object.keys(actual).length &&
-    entries.every(
-      ([name, value]) => Object.hasOwn(actual, name) && sameJson(value, Reflect.get(actual, name)),
-    )
-  );
-}

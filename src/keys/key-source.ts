@@ -1,37 +1,96 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
 import { isBytes } from '../base/bytes.js';
-import { SealpackError } from '../base/errors.js';
+import { SealpackError, hasCode } from '../base/errors.js';
 import { type MaybePromise, isThenable } from '../base/sync-or-async.js';
-import { type RecordKey, deriveRecordKey } from '../crypto/record-key.js';
 import type { Engine } from '../crypto/engine.js';
+import { type RecordKey, deriveRecordKey } from '../crypto/record-key.js';
 import type { Suite } from '../crypto/suites.js';
-import { type Key, type KeyProvider, checkKey } from './key.js';
+import { type Key, type KeyProvider, checkKey, isConcealed, keyNotFound } from './key.js';
 
-const MAX_CACHED_KEYS = 64;
+const MAX_KEYS_BY_ID = 64;
 
 interface Derived {
+  id: string;
   secret: Uint8Array;
   bySuite: Map<Suite, RecordKey>;
 }
 
-function providerFailed(cause: unknown): never {
-  throw new SealpackError('ERR_KEY_PROVIDER', 'The key provider failed. Its error is the cause.', { cause });
-}
-
-/** Asks the provider on every call, checks its answer, and derives from each key only once. */
-export class KeySource {
-  readonly #provider: KeyProvider;
+/**
+ * Derives from each key only once, for a serializer and all its `withKeys` copies. An entry is found only by
+ * showing the key's bytes, so ids may collide, and a key that its provider no longer gives is of no use.
+ */
+class DerivedKeys {
   readonly #engine: Engine | undefined;
-  readonly #derived = new Map<string, Derived>();
+  /** An entry lives as long as the provider holds the secret: the provider's bound is this cache's too. */
+  readonly #bySecret = new WeakMap<Uint8Array, Derived>();
+  /** For providers that answer with a new copy of the bytes each time. */
+  readonly #byId = new Map<string, Derived>();
 
-  constructor(provider: KeyProvider, engine?: Engine) {
-    this.#provider = provider;
+  constructor(engine: Engine | undefined) {
     this.#engine = engine;
   }
 
-  /** A source for another provider, on the same engine. */
+  recordKey(key: Key | undefined, suite: Suite): RecordKey {
+    const { id, secret } = key ?? ({} as Key);
+    let derived = this.#bySecret.get(secret);
+    if (derived?.id !== id) derived = this.#byId.get(id);
+    // The bytes are compared each time, so that a key replaced under its id stops working at once.
+    if (!derived || !isBytes(secret) || !equalBytes(derived.secret, secret)) derived = this.#add(id, secret);
+    let recordKey = derived.bySuite.get(suite);
+    if (!recordKey) {
+      recordKey = deriveRecordKey(id, derived.secret, suite, this.#engine);
+      derived.bySuite.set(suite, recordKey);
+    }
+    return recordKey;
+  }
+
+  #add(id: string, secret: Uint8Array): Derived {
+    checkKey({ id, secret }, "The key provider's key");
+    const derived = { id, secret: new Uint8Array(secret), bySuite: new Map() };
+    this.#bySecret.set(secret, derived);
+    if (!isConcealed(secret)) {
+      if (this.#byId.size >= MAX_KEYS_BY_ID) this.#byId.delete(this.#byId.keys().next().value!);
+      this.#byId.set(id, derived);
+    }
+    return derived;
+  }
+}
+
+function providerFailed(cause: unknown): never {
+  // An erasure is an answer. Anything else leaves open whether the key exists.
+  if (hasCode(cause, 'ERR_KEY_ERASED')) throw cause;
+  throw new SealpackError('ERR_KEY_PROVIDER', 'The key provider failed. Its error is the cause.', { cause });
+}
+
+/** Goes on from a provider's promise, and keeps what that has to tell a Sync call. */
+function whenAnswered<T, U>(answer: PromiseLike<T>, next: (value: T) => U): Promise<U> {
+  const { syncError } = answer as { syncError?: () => Error };
+  return Object.assign(Promise.resolve(answer).then(next, providerFailed), { syncError });
+}
+
+/** Puts a question to a provider. What it throws comes out as ERR_KEY_PROVIDER, but for ERR_KEY_ERASED. */
+export function askProvider<T>(question: () => MaybePromise<T>): MaybePromise<T> {
+  try {
+    const answer = question();
+    return isThenable(answer) ? whenAnswered(answer as Promise<T>, (value) => value) : answer;
+  } catch (error) {
+    providerFailed(error);
+  }
+}
+
+/** Asks the provider on every call, and checks its answer. */
+export class KeySource {
+  readonly #provider: KeyProvider;
+  readonly #derived: DerivedKeys;
+
+  constructor(provider: KeyProvider, engine?: Engine, derived: DerivedKeys = new DerivedKeys(engine)) {
+    this.#provider = provider;
+    this.#derived = derived;
+  }
+
+  /** A source for another provider, which shares the engine and what has been derived. */
   withProvider(provider: KeyProvider): KeySource {
-    return new KeySource(provider, this.#engine);
+    return new KeySource(provider, undefined, this.#derived);
   }
 
   isStaged(id: string): boolean {
@@ -54,25 +113,11 @@ export class KeySource {
       providerFailed(error);
     }
     if (!isThenable(answer)) return this.#derive(answer, id, suite);
-    return Promise.resolve(answer).then((key) => this.#derive(key, id, suite), providerFailed);
+    return whenAnswered(answer, (key) => this.#derive(key, id, suite));
   }
 
   #derive(key: Key | undefined, wantedId: string | undefined, suite: Suite): RecordKey {
-    if (!key && wantedId !== undefined) {
-      const message = `The key provider has no key "${wantedId}". Add that key to read this record.`;
-      throw new SealpackError('ERR_KEY_NOT_FOUND', message);
-    }
-    const { id, secret } = key ?? ({} as Key);
-    let derived = this.#derived.get(id);
-    // The bytes are compared each time, so that a key replaced under its id stops working at once.
-    if (!derived || !isBytes(secret) || !equalBytes(derived.secret, secret)) {
-      checkKey({ id, secret }, "The key provider's key");
-      if (this.#derived.size >= MAX_CACHED_KEYS) this.#derived.delete(this.#derived.keys().next().value!);
-      this.#derived.set(id, (derived = { secret: new Uint8Array(secret), bySuite: new Map() }));
-    }
-    let recordKey = derived.bySuite.get(suite);
-    if (!recordKey)
-      derived.bySuite.set(suite, (recordKey = deriveRecordKey(id, derived.secret, suite, this.#engine)));
-    return recordKey;
+    if (!key && wantedId !== undefined) throw keyNotFound(wantedId);
+    return this.#derived.recordKey(key, suite);
   }
 }

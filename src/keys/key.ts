@@ -21,6 +21,14 @@ export interface KeyProvider {
   isStaged?(id: string): boolean;
 }
 
+/** A provider that can name all its keys, as a search on an encrypted column needs. */
+export interface ListingKeyProvider extends KeyProvider {
+  /** The id of every key. Like the keys, it may come as a promise. */
+  readonly ids: readonly string[] | Promise<readonly string[]>;
+  /** `ids`, for a caller that can wait, from a provider whose `ids` may lack a key that writes elsewhere. */
+  latestIds?(): Promise<readonly string[]>;
+}
+
 /** Keeps the keys in a keyring encrypted. See `sealpack/wrappers`. */
 export interface KeyWrapper {
   /** Encrypts the key's secret, bound to its id. */
@@ -68,6 +76,16 @@ export function concealedKey(id: string, secret: Uint8Array): Key {
       return copy;
     },
   };
+}
+
+/** True for the secret of a `concealedKey`. It stays the same object for as long as its provider holds it. */
+export function isConcealed(secret: Uint8Array): boolean {
+  return secret.toString === hidden;
+}
+
+export function keyNotFound(id: string): SealpackError {
+  const message = `The key provider has no key "${id}". Add that key to read this record.`;
+  return new SealpackError('ERR_KEY_NOT_FOUND', message);
 }
 
 /** Makes a random key. Without `id`, it gets 8 random hex digits as its id. */

@@ -2,8 +2,8 @@ import { SealpackError, usageError } from '../base/errors.js';
 import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../base/option-checks.js';
 import { notify } from '../base/reporting.js';
 import { type MaybePromise, isThenable } from '../base/sync-or-async.js';
-import { within } from '../base/timers.js';
-import type { Key, KeyProvider } from './key.js';
+import { keepAlive, sleep, within } from '../base/timers.js';
+import { type Key, type ListingKeyProvider, keyNotFound } from './key.js';
 import type { Keyring } from './keyring.js';
 
 /** Options of `refreshingKeys` and `keyFile`. Times are milliseconds. */
@@ -32,7 +32,7 @@ const PATIENCE_MS = 1000;
 export function refreshingKeys(
   load: () => Keyring | Promise<Keyring>,
   options: RefreshOptions = {},
-): KeyProvider {
+): ListingKeyProvider {
   if (typeof load !== 'function') throw usageError('refreshingKeys needs a function that returns a Keyring.');
   checkOptionNames(options, REFRESH_OPTIONS, 'refreshingKeys');
   return new RefreshingKeys(load, options, COOLDOWN_MS);
@@ -43,7 +43,18 @@ function since(time: number): number {
   return Math.abs(Date.now() - time);
 }
 
-export class RefreshingKeys implements KeyProvider {
+/**
+ * By the age of its keyring, the provider is in one of these states. A load that succeeds makes it fresh.
+ *
+ *   empty    no load has succeeded   calls wait for a load, and get its error
+ *   fresh    under refreshEvery      calls are served
+ *   due      up to twice that        calls are served, and a load runs behind them
+ *   idle     up to maxStale          calls wait a second for the load, unless loads are failing
+ *   stale    over maxStale           as empty
+ *
+ * In each state, only a load that began after the call may say that there is no such key.
+ */
+export class RefreshingKeys implements ListingKeyProvider {
   readonly #load: () => MaybePromise<Keyring>;
   readonly #settings: RefreshOptions & { refreshEvery: number; maxStale: number; timeout: number };
   readonly #missCooldown: number;
@@ -53,6 +64,10 @@ export class RefreshingKeys implements KeyProvider {
   #loadsStarted = 0;
   /** Never rejects: the outcome goes to #keyring or #failure. */
   #loading: Promise<void> | undefined;
+  /** The load that unknown ids wait for, until the cooldown is over and it starts. */
+  #nextLoad: Promise<void> | undefined;
+  /** True until the code that started the running load first waits. */
+  #loadIsNew = false;
   /** Set from a failed load until the next good one. */
   #failure: { error: unknown; at: number } | undefined;
 
@@ -78,9 +93,13 @@ export class RefreshingKeys implements KeyProvider {
   }
 
   keyById(id: string): MaybePromise<Key | undefined> {
-    // On a cold start, all callers count the first load as their own.
-    const loadsBefore = this.#keyring ? this.#loadsStarted : 0;
+    // On a cold start, calls that are made in one go count the first load as their own.
+    const loadsBefore = this.#loadIsNew && !this.#keyring ? 0 : this.#loadsStarted;
     return after(this.#freshen(), () => this.#usable().keyById(id) ?? this.#catchUp(id, loadsBefore));
+  }
+
+  get ids(): MaybePromise<string[]> {
+    return after(this.#freshen(), () => this.#usable().ids);
   }
 
   isStaged(id: string): boolean {
@@ -94,7 +113,7 @@ export class RefreshingKeys implements KeyProvider {
     if (age < refreshEvery) return;
     const backingOff = this.#failure && since(this.#failure.at) < Math.min(refreshEvery, COOLDOWN_MS);
     const loading = backingOff ? this.#loading : this.#reload();
-    if (!loading || !this.#keyring || age > maxStale) return loading;
+    if (!loading || !this.#keyring || age > maxStale) return this.#waitForLoad();
     // After an idle spell the old keyring may write with a key that has been retired since.
     if (age > 2 * refreshEvery && !this.#failure) return within(PATIENCE_MS, loading, () => {});
   }
@@ -107,15 +126,32 @@ export class RefreshingKeys implements KeyProvider {
       if (!key && this.#failure) throw this.#failure.error;
       return key;
     };
-    // A load that began before this call may have just missed the key.
-    return after(this.#loading, () => {
+    return after(this.#waitForLoad(), () => {
       if (find()) return find();
-      if (this.#loadsStarted > loadsBefore || since(this.#missedAt) < this.#missCooldown) {
-        return after(this.#loading, conclude);
-      }
-      this.#missedAt = Date.now();
-      return after(this.#reload(), conclude);
+      if (this.#loadsStarted > loadsBefore) return after(this.#waitForLoad(), conclude);
+      // A load that began before this call may have just missed the key, so it takes one more.
+      const cooldown = this.#missCooldown - since(this.#missedAt);
+      if (cooldown <= 0 && !this.#nextLoad) return after(this.#reloadForMiss(), conclude);
+      if (this.#failure) return conclude();
+      this.#nextLoad ??= sleep(cooldown).then(async () => {
+        await this.#waitForLoad();
+        this.#nextLoad = undefined;
+        return this.#reloadForMiss();
+      });
+      // A Sync call cannot wait, and goes by the last load.
+      return Object.assign(this.#nextLoad.then(conclude), { syncError: () => keyNotFound(id) });
     });
+  }
+
+  #reloadForMiss(): MaybePromise<void> {
+    this.#missedAt = Date.now();
+    this.#reload();
+    return this.#waitForLoad();
+  }
+
+  /** The running load, if there is one. It keeps the process alive only from now on. */
+  #waitForLoad(): MaybePromise<void> {
+    return this.#loading && keepAlive(this.#loading);
   }
 
   #usable(): Keyring {
@@ -135,7 +171,9 @@ export class RefreshingKeys implements KeyProvider {
       const timedOut = (): never => {
         throw new SealpackError('ERR_KEY_PROVIDER', `Loading the keys timed out after ${timeout} ms.`);
       };
-      this.#loading = within(timeout, Promise.resolve(loaded), timedOut)
+      this.#loadIsNew = true;
+      queueMicrotask(() => (this.#loadIsNew = false));
+      this.#loading = within(timeout, Promise.resolve(loaded), timedOut, { background: true })
         .then((keyring) => this.#accept(keyring))
         .catch((error: unknown) => this.#fail(error))
         .finally(() => (this.#loading = undefined));

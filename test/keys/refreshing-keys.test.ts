@@ -64,11 +64,53 @@ test('a load that began before the key was added is not the last word', async ()
 
 test('a flood of made-up ids causes one load a second', async () => {
   const { load, provider } = await warm();
-  for (let id = 0; id < 3000; id++) {
-    expect(await provider.keyById(`made-up-${id}`)).toBeUndefined();
-    vi.advanceTimersByTime(1);
+  const answers = [];
+  for (let id = 0; id < 2999; id++) {
+    answers.push(provider.keyById(`made-up-${id}`));
+    await pass(1);
   }
   expect(load).toHaveBeenCalledTimes(1 + 3);
+  await pass(1);
+  expect(new Set(await Promise.all(answers))).toEqual(new Set([undefined]));
+  expect(load).toHaveBeenCalledTimes(1 + 4);
+});
+
+test('a key that has just arrived is found, also right after another id was missed', async () => {
+  const { load, provider } = await warm();
+  expect(await provider.keyById('retired')).toBeUndefined();
+  load.mockResolvedValue(rotatedKeys);
+  const found = provider.keyById('k2');
+  await pass(999);
+  expect(load).toHaveBeenCalledTimes(2);
+  await pass(1);
+  expect((await found).id).toBe('k2');
+});
+
+test('a first load that began before the key was added is not the last word either', async () => {
+  const load = vi.fn(async () => rotatedKeys).mockImplementationOnce(() => sleep(100).then(() => keys));
+  const provider = refreshingKeys(load);
+  provider.currentKey();
+  await pass(50);
+  const found = provider.keyById('k2');
+  await pass(50);
+  expect((await found).id).toBe('k2');
+});
+
+test('if the load that an unknown id waited for fails, that is an outage', async () => {
+  const { load, provider, serializer } = await warm();
+  await provider.keyById('retired');
+  load.mockRejectedValue(new Error('down'));
+  const record = new Serializer({ keys: rotatedKeys }).serializeSync(1);
+  await Promise.all([rejects(serializer.deserialize(record), 'ERR_KEY_PROVIDER'), pass(1000)]);
+});
+
+test('ids follow the keyring', async () => {
+  const load = vi.fn(async () => keys);
+  const provider = refreshingKeys(load);
+  expect(await provider.ids).toEqual(['k1']);
+  load.mockResolvedValue(rotatedKeys);
+  await provider.keyById('k2');
+  expect(provider.ids).toEqual(['k2', 'k1']);
 });
 
 test.each([
@@ -112,9 +154,32 @@ test('a load that hangs times out, and its late answer is ignored', async () => 
   expect(provider.currentKey().id).toBe('k2');
 });
 
-test('no timer keeps the process alive', async () => {
+function outputOf(code) {
   vi.useRealTimers();
-  const script = `import { refreshingKeys } from 'sealpack';
-    refreshingKeys(() => new Promise(() => {}), { timeout: 1e9 }).currentKey(); console.log('done');`;
-  expect(await output(process.execPath, ['--input-type=module', '-e', script])).toBe('done\n');
+  const script = `import { Keyring, generateKey, refreshingKeys } from 'sealpack';
+    const hang = () => new Promise(() => {});
+    let loads = 0;
+    const onlyOnce = () => (loads++ ? hang() : new Keyring([generateKey()]));
+    const report = (error) => console.log(error.code);
+    ${code}`;
+  return output(process.execPath, ['--input-type=module', '-e', script]);
+}
+
+test('a load that nobody waits for keeps no process alive', async () => {
+  const code = `let now = 0;
+    Date.now = () => now;
+    const keys = refreshingKeys(onlyOnce, { timeout: 1e9 });
+    keys.currentKey();
+    now = 60_000;
+    keys.currentKey();
+    console.log(loads);`;
+  expect(await outputOf(code)).toBe('2\n');
+});
+
+test('a load that hangs ends in its error, and not in a silent exit', async () => {
+  const code = `await refreshingKeys(hang, { timeout: 20 }).currentKey().catch(report);
+    const keys = refreshingKeys(onlyOnce, { timeout: 20 });
+    keys.currentKey();
+    await keys.keyById('unknown').catch(report);`;
+  expect(await outputOf(code)).toBe('ERR_KEY_PROVIDER\nERR_KEY_PROVIDER\n');
 });

@@ -15,7 +15,13 @@ export {
 } from './graph/views/record-forms.js';
 export type { StandardSchema } from './graph/read/expectations.js';
 export { redact } from './graph/views/redact.js';
-export { type Key, type KeyProvider, type KeyWrapper, generateKey } from './keys/key.js';
+export {
+  type Key,
+  type KeyProvider,
+  type KeyWrapper,
+  type ListingKeyProvider,
+  generateKey,
+} from './keys/key.js';
 export { Keyring, type KeyringKey } from './keys/keyring.js';
 export { type RefreshOptions, refreshingKeys } from './keys/refreshing-keys.js';
 export type { Limits } from './base/limits.js';

@@ -16,6 +16,7 @@ export type ErrorCode =
   | 'ERR_UNSERIALIZABLE'
   | 'ERR_LIMIT'
   | 'ERR_STORAGE'
+  | 'ERR_TIMEOUT'
   | 'ERR_USAGE';
 
 interface ErrorDetails {
@@ -85,7 +86,13 @@ export function storageError(what: string, cause: unknown): SealpackError {
 
 /** True if the fault lies in one record, and not in a store, a key provider or the call. */
 export function isBadRecord(error: unknown): error is SealpackError {
-  const elsewhere: ErrorCode[] = ['ERR_STORAGE', 'ERR_KEY_PROVIDER', 'ERR_KEY_INVALID', 'ERR_USAGE'];
+  const elsewhere: ErrorCode[] = [
+    'ERR_STORAGE',
+    'ERR_KEY_PROVIDER',
+    'ERR_KEY_INVALID',
+    'ERR_TIMEOUT',
+    'ERR_USAGE',
+  ];
   return error instanceof SealpackError && !elsewhere.includes(error.code);
 }
 

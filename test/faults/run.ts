@@ -5,12 +5,11 @@ import { once } from 'node:events';
 import { cpSync, mkdtempSync, readFileSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
-import { transformSync } from 'esbuild';
+import { buildSync, transformSync } from 'esbuild';
 
 const [only = ''] = process.argv.slice(2);
 const COPIED = [
   'src',
-  'dist',
   'test',
   'docs',
   'examples',
@@ -30,7 +29,23 @@ function copyOfProject() {
   }
   for (const name of COPIED) cpSync(name, join(copy, name), { recursive: true, filter });
   for (const path of installs) symlinkSync(resolve(path), join(copy, path));
+  compile(
+    copy,
+    readdirSync('src', { recursive: true }).filter((file) => file.endsWith('.ts')),
+  );
   return copy;
+}
+
+/** Some tests start processes that load dist. Each file is compiled alone, so that type errors stop nothing. */
+function compile(copy, files) {
+  const [outbase, outdir] = [join(copy, 'src'), join(copy, 'dist')];
+  buildSync({
+    entryPoints: files.map((file) => join(outbase, file)),
+    outbase,
+    outdir,
+    target: 'es2022',
+    logLevel: 'error',
+  });
 }
 
 async function passes(copy, { project = 'core', tests }) {
@@ -61,8 +76,10 @@ async function survives(copy, group, fault) {
   const path = join(copy, 'src', fault[0]);
   const original = readFileSync(path);
   writeFileSync(path, brokenSource(fault));
+  compile(copy, [fault[0]]);
   const passed = await passes(copy, group);
   writeFileSync(path, original);
+  compile(copy, [fault[0]]);
   return passed;
 }
 

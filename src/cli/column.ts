@@ -1,0 +1,202 @@
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { Command } from 'commander';
+import { quote, usageError } from '../base/errors.js';
+import { type ColumnLocation, SealedColumn } from '../columns/index.js';
+import { openTable } from '../columns/tables/open-table.js';
+import { UNKNOWN_TERM, countByKey } from '../columns/usage.js';
+import { totalOf } from '../store/rotation.js';
+import { withDatabase } from './database-url.js';
+import { type KeyList, type KeyOptions, addSealingOptions, keyringFrom, loadKeys } from './key-options.js';
+import { EXIT, type OutputOptions, counted, print, printError, printNotice } from './output.js';
+import { Progress, interruption } from './progress.js';
+import { announceTarget } from './rotation-report.js';
+
+interface Options extends KeyOptions, OutputOptions {
+  schema?: string;
+  table: string;
+  column: string;
+  primaryKey?: string[];
+  where?: string[];
+  batchSize?: string;
+  name?: string;
+  module?: string;
+  searchKeys?: string;
+  normalize?: string;
+  search?: boolean;
+  bindRows?: boolean;
+  removeTerms?: boolean;
+}
+
+const SEARCH_KEYS_VARIABLE = 'SEALPACK_SEARCH_KEYS';
+
+const NORMALIZATIONS = new Map<string, (text: string) => string>([
+  ['none', (text) => text],
+  ['trim', (text) => text.trim()],
+  ['lowercase', (text) => text.toLowerCase()],
+  ['uppercase', (text) => text.toUpperCase()],
+  ['nfc', (text) => text.normalize('NFC')],
+  ['nfkc', (text) => text.normalize('NFKC')],
+]);
+const NORMALIZATION_NAMES = [...NORMALIZATIONS.keys()].join(', ');
+
+function normalizerOf(list: string): (text: string) => string {
+  const steps = list.split(',').map((name) => {
+    const step = NORMALIZATIONS.get(name);
+    if (!step)
+      throw usageError(
+        `--normalize takes a list of ${NORMALIZATION_NAMES}. For another rule, give --module.`,
+      );
+    return step;
+  });
+  return (text) => steps.reduce((result, step) => step(result), text);
+}
+
+async function columnFromOptions(options: Options): Promise<{ column: SealedColumn; keyring: KeyList }> {
+  const { table, column, name = `${table}.${column}`, searchKeys, normalize, wrap } = options;
+  if (searchKeys !== undefined && normalize === undefined) {
+    throw usageError('--search-keys needs --normalize, with the rule that your application uses, or "none".');
+  }
+  const search =
+    normalize === undefined
+      ? undefined
+      : {
+          normalize: normalizerOf(normalize),
+          keys: await keyringFrom({ keys: searchKeys, wrap }, SEARCH_KEYS_VARIABLE),
+        };
+  const { serializer, keyring } = await loadKeys(options);
+  return { column: new SealedColumn({ serializer, name, search }), keyring };
+}
+
+/** The application's own column, so that its name, keys, classes and normalization cannot differ. */
+async function columnFromModule(path: string, options: Options): Promise<SealedColumn> {
+  const { table, column, name = `${table}.${column}` } = options;
+  const exported = Object.values(await import(pathToFileURL(resolve(path)).href));
+  const found = exported
+    .flatMap((value) => [value, ...Object.values(Object(value))])
+    .find((value) => typeof Object(value).migrate === 'function' && Object(value).name === name);
+  if (!found)
+    throw usageError(`The module exports no SealedColumn named ${quote(name)}. Give its name with --name.`);
+  return found as SealedColumn;
+}
+
+function withLocation<T>(
+  url: string | undefined,
+  options: Options,
+  use: (location: ColumnLocation) => Promise<T>,
+): Promise<T> {
+  const { schema, table, column, primaryKey = ['id'] } = options;
+  const where = Object.fromEntries(
+    (options.where ?? []).map((condition) => {
+      const [, name, value] = /^([^=]+)=(.*)$/s.exec(condition) ?? [];
+      if (name === undefined) throw usageError('--where takes COLUMN=VALUE.');
+      return [name, value!];
+    }),
+  );
+  if (Object.keys(where).length < (options.where?.length ?? 0))
+    throw usageError('--where names a column twice.');
+  const batchSize = options.batchSize === undefined ? undefined : Number(options.batchSize);
+  return withDatabase(url, (db) => use({ db, schema, table, column, primaryKey, where, batchSize }));
+}
+
+function pointOutIfEmpty(options: Options, total: number): void {
+  if (total > 0) return;
+  printNotice(options, 'SEALPACK_COLUMN_EMPTY', 'No row has a value in this column. Is the database right?');
+}
+
+async function showUsage(url: string | undefined, options: Options): Promise<void> {
+  let count = countByKey;
+  if (options.search) {
+    const column =
+      options.module === undefined
+        ? (await columnFromOptions(options)).column
+        : await columnFromModule(options.module, options);
+    if (!column.isSearchable)
+      throw usageError('--search needs --normalize, or a --module whose column has search.');
+    count = (location) => column.searchKeyUsage(location);
+  }
+  const usage = await withLocation(url, options, count);
+  pointOutIfEmpty(options, totalOf(usage));
+  const lines = Object.entries(usage).map(([id, cells]) => `${String(cells).padStart(10)}  ${id}`);
+  print(options, usage, lines);
+}
+
+/** A wrong --normalize or keyring would replace good terms, and the application would then find nothing. */
+async function checkTerms(column: SealedColumn, location: ColumnLocation): Promise<void> {
+  const unknown = (await column.searchKeyUsage(location))[UNKNOWN_TERM];
+  if (unknown === undefined) return;
+  throw usageError(
+    `These search keys and this --normalize did not make the terms of ${counted(unknown, 'cell')}. ` +
+      'Give those of your application. To change its normalization, give --module.',
+  );
+}
+
+async function migrate(url: string | undefined, options: Options): Promise<void> {
+  const { module, bindRows, removeTerms } = options;
+  const { column, keyring } =
+    module === undefined
+      ? await columnFromOptions(options)
+      : { column: await columnFromModule(module, options), keyring: undefined };
+
+  await withLocation(url, options, async (location) => {
+    const table = await openTable(location);
+    const total = await table.count();
+    pointOutIfEmpty(options, total);
+    if (module === undefined && column.isSearchable && (await table.hasTerms()))
+      await checkTerms(column, location);
+    const target = keyring && announceTarget(options, keyring);
+    const progress = new Progress(total, options);
+    const result = await column
+      .migrate({
+        ...location,
+        bindRows,
+        removeTerms,
+        signal: interruption(),
+        onProgress: ({ scanned }) => progress.show(scanned),
+        onError: (error) => printError(options, error),
+      })
+      .finally(() => progress.end());
+    const { scanned, sealed, rotated, failed } = result;
+    print(options, { ...result, ...target }, [
+      `${scanned} scanned, ${sealed} sealed, ${rotated} rotated, ${failed} failed`,
+    ]);
+    if (failed > 0) process.exitCode = EXIT.failed;
+  });
+}
+
+function addColumnCommand(parent: Command, name: string, description: string): Command {
+  const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+  const command = parent
+    .command(name)
+    .description(description)
+    .argument('[url]', 'sqlite:FILE or postgres://HOST/DB (default: SEALPACK_STORE_URL)')
+    .requiredOption('--table <name>', 'the table')
+    .requiredOption('--column <name>', 'its column')
+    .option('--schema <name>', "the table's schema")
+    .option('--primary-key <name>', 'repeat it for a key of several columns (default: id)', collect)
+    .option('--where <column=value>', 'only these rows; it may be repeated', collect)
+    .option('--batch-size <rows>', 'the rows to take at a time (default: 500)')
+    .option('--name <name>', "the SealedColumn's name (default: TABLE.COLUMN)")
+    .option('--module <file>', 'a module that exports the SealedColumn, in place of the options for keys')
+    .option('--normalize <steps>', `the column has search, and compares after these: ${NORMALIZATION_NAMES}`)
+    .option('--search-keys <file>', `the search keys (default: ${SEARCH_KEYS_VARIABLE})`);
+  addSealingOptions(command);
+  const keyOptions = ['keys', 'file', 'wrap', 'suite', 'normalize', 'searchKeys'];
+  command.options.find(({ long }) => long === '--module')!.conflicts(keyOptions);
+  return command;
+}
+
+export function addColumnCommands(program: Command): void {
+  const column = program.command('column').description('work on an encrypted column in PostgreSQL or SQLite');
+  addColumnCommand(column, 'usage', 'count the cells under each key, and the plaintext; needs no key')
+    .option('--search', 'count by search key instead; this needs the keys')
+    .action(showUsage);
+  addColumnCommand(
+    column,
+    'migrate',
+    'seal plaintext and move cells to the current keys, online; run it again to resume',
+  )
+    .option('--bind-rows', "bind each cell to its row's primary key")
+    .option('--remove-terms', 'take the search terms out')
+    .action(migrate);
+}

@@ -1,0 +1,158 @@
+import { usageError } from '../base/errors.js';
+import { checkFunction, checkOptionNames } from '../base/option-checks.js';
+import { runAsync, runSync } from '../base/sync-or-async.js';
+import type { ListingKeyProvider } from '../keys/key.js';
+import { checkSerializer } from '../serializer-options.js';
+import type { Serializer } from '../serializer.js';
+import { CellCodec, type CodecParts } from './cell-codec.js';
+import { type Row, checkColumnName, checkRow } from './cell.js';
+import { type MigrationOptions, type MigrationProgress, migrate } from './migration.js';
+import { type Searchable, TermMaker, checkSearchKeys } from './search-terms.js';
+import type { ColumnLocation } from './table.js';
+import { countByKey, countBySearchKey } from './usage.js';
+
+/** How a column is searched. A term shows which rows hold equal values: see SECURITY.md. */
+export interface SearchOptions<T = string> {
+  /** A keyring of its own, so that data keys rotate with no effect on look-up or UNIQUE. A function is called at each use. */
+  keys: ListingKeyProvider | (() => ListingKeyProvider);
+  /** Gives the form in which values are compared, such as lower case. The stored value stays as it was given. */
+  normalize?(value: T): Searchable;
+}
+
+/** Options of `new SealedColumn`. */
+export interface SealedColumnOptions<T = string> {
+  /** A function is called at each use, and can give the serializer of the request's tenant. */
+  serializer: Serializer | (() => Serializer);
+  /** Such as `users.email`. Cells and terms are bound to it, so keep it when the table or the column is renamed. */
+  name: string;
+  /** Makes the column searchable by equality. */
+  search?: SearchOptions<T>;
+  /** Reads rows that are not yet sealed. A function, such as `JSON.parse`, turns their text into the value. */
+  readPlaintext?: boolean | ((text: string) => T);
+}
+
+/** Options of `seal` and `open`. */
+export interface CellOptions {
+  /** The row's primary key. The cell then opens with this row only. */
+  row?: Row;
+}
+
+/** A checked source of something that is given as it is, or by a function. */
+function supplier<T>(given: T | (() => T), check: (value: unknown) => void): () => T {
+  if (typeof given !== 'function') {
+    check(given);
+    return () => given;
+  }
+  return () => {
+    const value = (given as () => T)();
+    check(value);
+    return value;
+  };
+}
+
+function searchOf(name: string, search: SearchOptions<never>): CodecParts['search'] {
+  checkOptionNames(search, ['keys', 'normalize'], 'search');
+  checkFunction(search.normalize, 'normalize');
+  return { keys: supplier(search.keys, checkSearchKeys), terms: new TermMaker(name, search.normalize) };
+}
+
+function rowOf(options: CellOptions, owner: string): Row | undefined {
+  checkOptionNames(options, ['row'], owner);
+  // An id that is still undefined must not give a cell that is bound to no row.
+  if ('row' in options) checkRow(options.row);
+  return options.row;
+}
+
+// A column's values have whatever type its owner says.
+// oxlint-disable-next-line typescript/no-explicit-any
+type Unstated = any;
+
+/** One encrypted column of a database: it turns values into cells of text, and back. It knows no ORM. */
+export class SealedColumn<T = Unstated> {
+  /** What its cells are bound to. */
+  readonly name: string;
+  /** True if it has the `search` option. */
+  readonly isSearchable: boolean;
+  readonly #codec: CellCodec;
+
+  constructor(options: SealedColumnOptions<NoInfer<T>>) {
+    checkOptionNames(options, ['serializer', 'name', 'search', 'readPlaintext'], 'SealedColumn');
+    const { name, search, readPlaintext = false } = options;
+    checkColumnName(name);
+    if (typeof readPlaintext !== 'boolean' && typeof readPlaintext !== 'function') {
+      throw usageError('readPlaintext must be true, false or a function.');
+    }
+    this.name = name;
+    this.isSearchable = search !== undefined;
+    this.#codec = new CellCodec({
+      name,
+      serializer: supplier(options.serializer, (value) => checkSerializer(value, 'SealedColumn')),
+      search: search === undefined ? undefined : searchOf(name, search),
+      readPlaintext,
+    });
+  }
+
+  /** The cell for a value. Null stays null. */
+  seal(value: NonNullable<T>, options?: CellOptions): Promise<string>;
+  seal(value: T | null, options?: CellOptions): Promise<string | null>;
+  async seal(value: T | null, options: CellOptions = {}): Promise<string | null> {
+    return runAsync(this.#codec.seal(value, rowOf(options, 'seal'), 'async'));
+  }
+
+  /** `seal`, for providers that answer without a promise. */
+  sealSync(value: NonNullable<T>, options?: CellOptions): string;
+  sealSync(value: T | null, options?: CellOptions): string | null;
+  sealSync(value: T | null, options: CellOptions = {}): string | null {
+    return runSync(this.#codec.seal(value, rowOf(options, 'seal'), 'sync'));
+  }
+
+  /** The value in a cell. Null stays null. */
+  open(cell: string, options?: CellOptions): Promise<T>;
+  open(cell: string | null, options?: CellOptions): Promise<T | null>;
+  async open(cell: string | null, options: CellOptions = {}): Promise<T | null> {
+    return runAsync(this.#codec.open(cell, rowOf(options, 'open'), 'async')) as Promise<T | null>;
+  }
+
+  /** `open`, for a provider that answers without a promise. */
+  openSync(cell: string, options?: CellOptions): T;
+  openSync(cell: string | null, options?: CellOptions): T | null;
+  openSync(cell: string | null, options: CellOptions = {}): T | null {
+    return runSync(this.#codec.open(cell, rowOf(options, 'open'), 'sync')) as T | null;
+  }
+
+  /** One term for each search key. A cell that holds this value starts with one of them. */
+  searchTerms(value: T): Promise<string[]> {
+    return runAsync(this.#codec.searchTerms(value, 'async'));
+  }
+
+  /** `searchTerms`, for a provider that answers without a promise. */
+  searchTermsSync(value: T): string[] {
+    return runSync(this.#codec.searchTerms(value, 'sync'));
+  }
+
+  /** @internal While `readPlaintext` is on: the texts of unsealed rows that a search for this value should find. */
+  plaintextsOf(value: T): string[] {
+    return this.#codec.plaintextsOf(value);
+  }
+
+  /**
+   * Seals the plaintext in a table's column, and moves its cells to the current keys, while the application writes.
+   * It loses no write. If it is stopped or killed, run it again.
+   */
+  async migrate(options: MigrationOptions): Promise<MigrationProgress> {
+    return migrate(this.#codec.pinned(), options);
+  }
+
+  /** Counts the cells under each data key, by their headers. Other rows count as `(plaintext)` or `(unreadable)`. */
+  keyUsage(location: ColumnLocation): Promise<Record<string, number>> {
+    return countByKey(location);
+  }
+
+  /**
+   * Counts the cells under each search key, by opening them. No search finds those that count as `(no term)` or
+   * `(unknown term)`: `migrate` mends them.
+   */
+  async searchKeyUsage(location: ColumnLocation): Promise<Record<string, number>> {
+    return countBySearchKey(this.#codec.pinned(), location);
+  }
+}

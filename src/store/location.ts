@@ -14,10 +14,10 @@ export function checkNamespace(namespace: unknown): void {
 }
 
 /** No key goes into the hash, so it survives rotation. A namespace has no NUL, so the join is unambiguous. */
-export function hashId(namespace: string, id: unknown): string {
+export function hashId(namespace: string, id: unknown, kind = 'id'): string {
   if (typeof id !== 'string' || id === '' || !id.isWellFormed())
     throw usageError('An id must be a well-formed string that is not empty.');
-  return toBase64url(sha256(encoder.encode(`sealpack/id\0${namespace}\0${id}`)));
+  return toBase64url(sha256(encoder.encode(`sealpack/${kind}\0${namespace}\0${id}`)));
 }
 
 /** Made from the hash, so that a scan can open a record without knowing its id. */

@@ -31,15 +31,36 @@ export interface SealedStoreOptions {
 export interface WriteOptions {
   /** Milliseconds until the entry expires. */
   ttl?: number;
+  /** The same as `ttl`, as a point in time. One that has passed leaves no entry to read. */
+  expiresAt?: Date;
 }
 
 /** From an entry's value to its next. Undefined means that there is none. */
 export type Change<T> = (current: T | undefined) => T | undefined | Promise<T | undefined>;
 
-function ttlOf(options: WriteOptions, owner: string): number | undefined {
-  checkOptionNames(options, ['ttl'], owner);
-  checkDuration(options.ttl, 'ttl');
-  return options.ttl && Math.min(Math.ceil(options.ttl), LATEST_TIME);
+/** @internal What one place in the store held when it was read. A write names it as what it replaces. */
+export interface Reading<T> {
+  readonly key: string;
+  readonly record: Uint8Array | undefined;
+  /** Undefined with a record, if that has expired or its key was erased. */
+  readonly value: T | undefined;
+}
+
+function checkWriteOptions(options: WriteOptions, owner: string): void {
+  checkOptionNames(options, ['ttl', 'expiresAt'], owner);
+  const { ttl, expiresAt } = options;
+  checkDuration(ttl, 'ttl');
+  if (expiresAt !== undefined && (ttl !== undefined || !Number.isFinite(expiresAt?.getTime?.())))
+    throw usageError('Give either ttl, or a valid Date as expiresAt.');
+}
+
+function hasExpiry({ ttl, expiresAt }: WriteOptions): boolean {
+  return ttl !== undefined || expiresAt !== undefined;
+}
+
+/** @internal Waits after a lost swap. Each means that another writer got through, so the whole makes progress. */
+export function backOff(conflicts: number): Promise<void> {
+  return sleep(Math.random() * Math.min(2 ** conflicts, 250));
 }
 
 /** Sealed records under ids. The backend sees only a hash of each id, and a record opens only under its own. */
@@ -66,49 +87,36 @@ export class SealedStore<T = unknown> {
   }
 
   /**
-   * The value, or undefined if it is missing or expired. A damaged record, an unknown key and an outage are
-   * errors. A record under an old key is moved to the current one.
+   * The value, or undefined if it is missing, expired or under an erased key. A damaged record, an unknown key
+   * and an outage are errors. A record under an old key is moved to the current one.
    */
   async get(id: string): Promise<T | undefined> {
-    const key = hashId(this.#shelf.namespace, id);
-    const record = await this.#shelf.get(key);
-    if (!record) return undefined;
-    const value = await this.#open({ key, record });
-    if (value !== undefined) {
-      await rotateEntry(this.serializer, this.#shelf, { key, record }).catch((error: unknown) =>
-        notify(this.onError, error),
-      );
-    }
-    return value;
+    return (await this.readAndRotate(this.keyOf(id))).value;
   }
 
-  /** Writes the value, whatever was there. Without `ttl` it does not expire. */
+  /** Writes the value, whatever was there. Without `ttl` or `expiresAt` it does not expire. */
   async set(id: string, value: T, options: WriteOptions = {}): Promise<void> {
-    const key = hashId(this.#shelf.namespace, id);
-    const ttl = ttlOf(options, 'set');
+    const key = this.keyOf(id);
+    checkWriteOptions(options, 'set');
     if (value === undefined)
       throw usageError('undefined means "missing" in a store. Call delete, or store null.');
-    await this.#shelf.set(
-      key,
-      await this.serializer.serialize(value, { context: this.#context(key), ttl }),
-      ttl,
-    );
+    await this.overwrite(key, value, options);
   }
 
   /** True if there was an entry. */
   async delete(id: string): Promise<boolean> {
-    return this.#shelf.delete(hashId(this.#shelf.namespace, id));
+    return this.deleteAt(this.keyOf(id));
   }
 
   /**
    * Replaces the value with what `change` returns, and returns that; undefined deletes. If another write comes
-   * between, `change` runs again on the newer value. Without `ttl` the entry keeps its expiry.
+   * between, `change` runs again on the newer value. Without `ttl` or `expiresAt` the entry keeps its expiry.
    */
   async update(id: string, change: Change<T>, options: WriteOptions = {}): Promise<T | undefined> {
-    const ttl = ttlOf(options, 'update');
+    checkWriteOptions(options, 'update');
     if (typeof change !== 'function')
       throw usageError('update needs a function from the current value to the next.');
-    return this.updateFor(id, change, () => ttl);
+    return this.#update(this.keyOf(id), change, () => options);
   }
 
   /** @internal `update`, with a ttl that depends on the value. */
@@ -117,43 +125,27 @@ export class SealedStore<T = unknown> {
     change: Change<T>,
     ttlFor: (next: T | undefined) => number | undefined,
   ): Promise<T | undefined> {
-    const key = hashId(this.#shelf.namespace, id);
-    for (let conflicts = 0; ; conflicts++) {
-      const record = await this.#shelf.get(key);
-      const current = record && (await this.#open({ key, record }));
-      const next = await change(current);
-      if (next === undefined && !record) return undefined;
-
-      const ttl = ttlOf({ ttl: ttlFor(next) }, 'update');
-      const keepsExpiry = ttl === undefined && current !== undefined;
-      const expiry = keepsExpiry ? peek(record!).expiresAt : undefined;
-      const sealing = {
-        context: this.#context(key),
-        ttl,
-        expiresAt: expiry === undefined ? undefined : new Date(expiry),
-      };
-      const sealed = next === undefined ? undefined : await this.serializer.serialize(next, sealing);
-      if (await this.#shelf.swap(key, record, sealed, keepsExpiry ? 'keep' : ttl)) return next;
-      // Each conflict means that another writer got through, so the whole always makes progress.
-      await sleep(Math.random() * Math.min(2 ** conflicts, 250));
-    }
+    return this.#update(this.keyOf(id), change, (next) => ({ ttl: ttlFor(next) }));
   }
 
   /** Gives an entry a new expiry. False if it is missing or expired. */
-  async touch(id: string, options: Required<WriteOptions>): Promise<boolean> {
-    checkDuration(options?.ttl ?? NaN, 'ttl');
+  async touch(id: string, options: { ttl: number } | { expiresAt: Date }): Promise<boolean> {
+    if (!hasExpiry(options ?? {})) checkDuration(NaN, 'ttl');
     return (await this.update(id, (current) => current, options)) !== undefined;
   }
 
   /** Every value, in no order. Records that do not open are skipped, and `onError` hears of them. */
   async *values(): AsyncGenerator<T, void> {
-    for await (const { value } of this.#readable()) yield value;
+    for await (const { value } of this.readings()) yield value!;
   }
 
-  /** Deletes every entry of this namespace, or those that open and whose value passes `where`. */
+  /**
+   * Deletes every entry of this namespace, or those that open and whose value passes `where`. An entry that is
+   * written after `where` saw it stays.
+   */
   async clear(where?: (value: T) => boolean): Promise<void> {
     if (where) {
-      for await (const { key, value } of this.#readable()) if (where(value)) await this.#shelf.delete(key);
+      for await (const reading of this.readings()) await this.#deleteIf(reading, where);
     } else {
       for await (const page of this.#shelf.scan())
         await Promise.all(page.map(({ key }) => this.#shelf.delete(key)));
@@ -177,6 +169,114 @@ export class SealedStore<T = unknown> {
     return this.#shelf.purge();
   }
 
+  /** @internal Where an id is stored. Other kinds of name get places that no id can have. */
+  keyOf(id: string, kind?: string): string {
+    return hashId(this.#shelf.namespace, id, kind);
+  }
+
+  /** @internal What is there now. It throws what `get` throws. */
+  async read(key: string): Promise<Reading<T>> {
+    const record = await this.#shelf.get(key);
+    return { key, record, value: record && (await this.#open({ key, record })) };
+  }
+
+  /** @internal `read`, which then moves a record under an old key. A `replace` of that reading will fail once. */
+  async readAndRotate(key: string): Promise<Reading<T>> {
+    const reading = await this.read(key);
+    if (reading.value === undefined) return reading;
+    try {
+      await rotateEntry(this.serializer, this.#shelf, { key, record: reading.record! });
+    } catch (error) {
+      notify(this.onError, error);
+    }
+    return reading;
+  }
+
+  /** @internal `read`, but a record that does not open goes to `report`, and can then be replaced. */
+  async readOrReport(key: string, report: (error: unknown) => void): Promise<Reading<T>> {
+    const record = await this.#shelf.get(key);
+    return { key, record, value: record && (await this.#openOrReport({ key, record }, report)) };
+  }
+
+  /** @internal Every entry that has a value. Records that do not open go to `onError`. */
+  async *readings(): AsyncGenerator<Reading<T>> {
+    for await (const page of this.#shelf.scan()) {
+      for (const entry of page) {
+        const value = await this.#openOrReport(entry, this.onError);
+        if (value !== undefined) yield { ...entry, value };
+      }
+    }
+  }
+
+  /**
+   * @internal Compare and swap: the new reading, or undefined if the entry is no longer `seen`. An undefined
+   * `next` deletes. With no expiry in `options`, a value that is replaced passes on its own.
+   */
+  async replace(
+    seen: Reading<T>,
+    next: T | undefined,
+    options: WriteOptions = {},
+  ): Promise<Reading<T> | undefined> {
+    const { key } = seen;
+    if (next === undefined) {
+      const isDone = !seen.record || (await this.#shelf.swap(key, seen.record, undefined));
+      return isDone ? { key, record: undefined, value: undefined } : undefined;
+    }
+    const keepsExpiry = !hasExpiry(options) && seen.value !== undefined;
+    const record = await this.#seal(key, next, keepsExpiry ? expiryIn(seen.record!) : options);
+    const isDone = await this.#shelf.swap(
+      key,
+      seen.record,
+      record,
+      keepsExpiry ? 'keep' : this.#ttlOf(options),
+    );
+    return isDone ? { key, record, value: next } : undefined;
+  }
+
+  /** @internal `set`, by key. */
+  async overwrite(key: string, value: T, options: WriteOptions): Promise<Reading<T>> {
+    const record = await this.#seal(key, value, options);
+    await this.#shelf.set(key, record, this.#ttlOf(options));
+    return { key, record, value };
+  }
+
+  /** @internal `delete`, by key. */
+  deleteAt(key: string): Promise<boolean> {
+    return this.#shelf.delete(key);
+  }
+
+  async #update(
+    key: string,
+    change: Change<T>,
+    expiryFor: (next: T | undefined) => WriteOptions,
+  ): Promise<T | undefined> {
+    for (let conflicts = 0; ; conflicts++) {
+      const seen = await this.read(key);
+      const next = await change(seen.value);
+      if (await this.replace(seen, next, next === undefined ? {} : expiryFor(next))) return next;
+      await backOff(conflicts);
+    }
+  }
+
+  async #deleteIf(tested: Reading<T>, where: (value: T) => boolean): Promise<void> {
+    if (!where(tested.value!) || (await this.replace(tested, undefined))) return;
+    const current = await this.readOrReport(tested.key, (error) => notify(this.onError, error));
+    if (current.value === undefined) return;
+    // A move to another key changes the bytes and not the value, so that record is tested again.
+    const [before, after] = [peek(tested.record!), peek(current.record!)];
+    if (before.keyId !== after.keyId || before.suite !== after.suite) await this.#deleteIf(current, where);
+  }
+
+  #seal(key: string, value: T, { ttl, expiresAt }: WriteOptions): Promise<Uint8Array> {
+    return this.serializer.serialize(value, { context: this.#context(key), ttl, expiresAt });
+  }
+
+  /** Backends take whole milliseconds from now, and at least one. */
+  #ttlOf({ ttl, expiresAt }: WriteOptions): number | undefined {
+    const left = expiresAt ? expiresAt.getTime() - this.serializer.now() : ttl;
+    return left === undefined ? undefined : Math.min(Math.max(Math.ceil(left), 1), LATEST_TIME);
+  }
+
   #context(key: string): string {
     return contextAt(this.#shelf.namespace, key);
   }
@@ -185,23 +285,28 @@ export class SealedStore<T = unknown> {
     try {
       return await this.serializer.deserialize<T>(record, { context: this.#context(key) });
     } catch (error) {
-      if (hasCode(error, 'ERR_EXPIRED')) return undefined;
+      if (hasCode(error, 'ERR_EXPIRED') || hasCode(error, 'ERR_KEY_ERASED')) return undefined;
       throw error;
     }
   }
 
-  async *#readable(): AsyncGenerator<{ key: string; value: T }> {
-    for await (const page of this.#shelf.scan()) {
-      for (const entry of page) {
-        const value = await this.#open(entry).catch((error: unknown) => {
-          if (!isBadRecord(error)) throw error;
-          notify(this.onError, error);
-          return undefined;
-        });
-        if (value !== undefined) yield { key: entry.key, value };
-      }
+  async #openOrReport(
+    entry: BackendEntry,
+    report: ((error: unknown) => void) | undefined,
+  ): Promise<T | undefined> {
+    try {
+      return await this.#open(entry);
+    } catch (error) {
+      if (!isBadRecord(error)) throw error;
+      notify(report, error);
+      return undefined;
     }
   }
+}
+
+function expiryIn(record: Uint8Array): WriteOptions {
+  const { expiresAt } = peek(record);
+  return expiresAt === undefined ? {} : { expiresAt: new Date(expiresAt) };
 }
 
 export function checkStore(store: unknown, owner: string): void {

@@ -2,7 +2,7 @@ import type * as Kms from '@aws-sdk/client-kms';
 import { SealpackError, usageError } from '../base/errors.js';
 import { checkMethods, checkOptionNames } from '../base/option-checks.js';
 import type { KeyWrapper } from '../keys/key.js';
-import { doesNotUnwrap } from './refusal.js';
+import { doesNotUnwrap, unwrapRefused } from './refusal.js';
 
 /** Options of `awsKms`. */
 export interface AwsKmsOptions {
@@ -11,6 +11,9 @@ export interface AwsKmsOptions {
   /** Id, ARN or alias of a symmetric KMS key. */
   keyId: string;
 }
+
+const OTHER_KMS_KEY =
+  'another KMS key wrapped it. If an alias was pointed elsewhere, name the former key by its ARN, and move on with "sealpack keys rewrap"';
 
 /** Wraps keys with AWS KMS. The encryption context `sealpack:key-id` binds each to its id. */
 export function awsKms(options: AwsKmsOptions): KeyWrapper {
@@ -31,8 +34,8 @@ export function awsKms(options: AwsKmsOptions): KeyWrapper {
       return copy;
     } catch (cause) {
       const { name } = cause as Error;
-      if (name === 'InvalidCiphertextException' || name === 'IncorrectKeyException')
-        throw doesNotUnwrap('KMS key');
+      if (name === 'InvalidCiphertextException') throw doesNotUnwrap('KMS key');
+      if (name === 'IncorrectKeyException') throw unwrapRefused(OTHER_KMS_KEY);
       throw new SealpackError('ERR_KEY_PROVIDER', `AWS KMS failed with ${name}.`, { cause });
     }
   }

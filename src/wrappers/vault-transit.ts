@@ -1,9 +1,10 @@
 import { fromAnyBase64, joinBytes, toBase64 } from '../base/bytes.js';
 import { SealpackError, usageError } from '../base/errors.js';
 import { checkDuration, checkOptionNames } from '../base/option-checks.js';
+import { sleep } from '../base/timers.js';
 import { KEY_LENGTH } from '../crypto/aead.js';
 import type { KeyWrapper } from '../keys/key.js';
-import { doesNotUnwrap } from './refusal.js';
+import { doesNotUnwrap, unwrapRefused } from './refusal.js';
 
 /** Options of `vaultTransit`. */
 export interface VaultTransitOptions {
@@ -26,12 +27,40 @@ const STATUS_MEANINGS: Record<number, string> = {
   400: 'the request was refused; check the key name',
   403: 'permission denied; check the token and its policy',
   404: 'no such path; check the mount and the namespace',
+  412: 'this node has not caught up with the active one; try again',
   429: 'too many requests',
   503: 'the server is sealed or down for maintenance',
 };
 
+/** Vault answers 412 while a node waits for replicated data, and expects the request again. */
+const RETRY_DELAYS_MS = [100, 400];
+
 function failure(reason: string, details?: { cause: unknown }): SealpackError {
   return new SealpackError('ERR_KEY_PROVIDER', `Vault failed: ${reason}.`, details);
+}
+
+/** Vault's own words are matched, never repeated: a proxy's answer could quote the request. */
+function refusal(status: number, errors: string): SealpackError {
+  if (status === 400) {
+    if (/too old/i.test(errors)) {
+      return unwrapRefused(
+        'its version is below the Transit key\'s min_decryption_version. Lower that, run "sealpack keys rewrap", then raise it again',
+      );
+    }
+    if (/too new/i.test(errors)) {
+      return unwrapRefused(
+        'this Vault lacks the version of the Transit key that wrapped it. Check the key name, and whether Vault was restored from an older backup',
+      );
+    }
+    if (/key derivation/i.test(errors))
+      return failure('the Transit key is a derived one; use a key made without derived=true');
+    if (/cipher/i.test(errors)) return doesNotUnwrap('Transit key');
+  }
+  if (/X-Vault-Request/i.test(errors))
+    return failure(`status ${status}, a proxy on the way drops the X-Vault-Request header`);
+  if (status >= 300 && status < 400)
+    return failure(`status ${status}, it redirects; use the active node's address`);
+  return failure(`status ${status}, ${STATUS_MEANINGS[status] ?? 'an unexpected answer'}`);
 }
 
 function transitUrl(
@@ -69,15 +98,17 @@ export function vaultTransit(options: VaultTransitOptions): KeyWrapper {
   if (!token) throw usageError('vaultTransit needs a token.');
   const urls = { encrypt: transitUrl(options, 'encrypt'), decrypt: transitUrl(options, 'decrypt') };
 
-  async function call(action: keyof typeof urls, body: object, field: string): Promise<string> {
+  async function post(action: keyof typeof urls, body: object): Promise<Response> {
     const currentToken = String(typeof token === 'function' ? await token() : token).trim();
     // fetch would quote a bad header value in its error.
     if (!/^[!-~]+$/.test(currentToken))
       throw usageError('The Vault token holds characters that no token has.');
-    const response = await fetch(urls[action], {
+    return fetch(urls[action], {
       method: 'POST',
       headers: {
         'Content-Type': 'application/json',
+        // Vault Agent and Vault Proxy can be set to refuse requests without it.
+        'X-Vault-Request': 'true',
         'X-Vault-Token': currentToken,
         ...(namespace && { 'X-Vault-Namespace': namespace }),
       },
@@ -88,13 +119,19 @@ export function vaultTransit(options: VaultTransitOptions): KeyWrapper {
     }).catch((cause: unknown) => {
       throw failure('no answer', { cause });
     });
+  }
+
+  async function call(action: keyof typeof urls, body: object, field: string): Promise<string> {
+    let response = await post(action, body);
+    for (const delay of RETRY_DELAYS_MS) {
+      if (response.status !== 412) break;
+      await response.body?.cancel().catch(() => {});
+      await sleep(delay);
+      response = await post(action, body);
+    }
     const answer = await response.json().catch(() => undefined);
     if (response.ok && typeof answer?.data?.[field] === 'string') return answer.data[field];
-    const { status } = response;
-    if (status === 400 && /cipher/i.test(String(answer?.errors))) throw doesNotUnwrap('Transit key');
-    const redirected =
-      status >= 300 && status < 400 ? "it redirects; use the active node's address" : undefined;
-    throw failure(`status ${status}, ${STATUS_MEANINGS[status] ?? redirected ?? 'an unexpected answer'}`);
+    throw refusal(response.status, String(answer?.errors));
   }
 
   // The id is wrapped along with the key. Unlike associated_data, that works with every type of Transit key.

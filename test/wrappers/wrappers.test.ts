@@ -64,7 +64,39 @@ test('awsKms sends the key id as encryption context, and reports an outage as on
   }
 });
 
+test('awsKms says what happened when an alias points at another key, and the former key still unwraps', async () => {
+  const service = await kmsStandIn();
+  service.aliases['alias/a'] = 'arn:former';
+  const wrapped = await kms(service).wrap(key);
+  service.aliases['alias/a'] = 'arn:next';
+  await expect(kms(service).unwrap('k1', wrapped)).rejects.toMatchObject({
+    code: 'ERR_KEY_INVALID',
+    message: expect.stringMatching(/alias.*ARN.*keys rewrap/),
+  });
+  expect([...(await kms(service, 'arn:former').unwrap('k1', wrapped))]).toEqual([...key.secret]);
+});
+
 describe('vaultTransit', () => {
+  test.each([
+    [{ version: 3, minDecryptionVersion: 3 }, /min_decryption_version/],
+    [{ version: 1 }, /lacks the version/],
+  ])('names the cause when the key is at %j and the entry at version 2', async (state, message) => {
+    const service = Object.assign(await vaultStandIn(), { version: 2 });
+    const wrapped = await vault(service).wrap(key);
+    await expect(vault(Object.assign(service, state)).unwrap('k1', wrapped)).rejects.toMatchObject({
+      code: 'ERR_KEY_INVALID',
+      message: expect.stringMatching(message),
+    });
+  });
+
+  test('asks again when a node is behind', async () => {
+    const service = await vaultStandIn();
+    service.override = () =>
+      service.requests.length === 1 ? [412, { errors: ['required index state not present'] }] : undefined;
+    await vault(service).wrap(key);
+    expect(service.requests).toHaveLength(2);
+  });
+
   test.each(['/', '//'])('stays on its host when the address ends in %s', async (ending) => {
     const service = await vaultStandIn();
     await vault({ address: service.address + ending }).wrap(key);
@@ -86,6 +118,12 @@ describe('vaultTransit', () => {
   test.each([
     [[403, { errors: ['permission denied'] }], /permission/],
     [[503, { errors: ['Vault is sealed'] }], /sealed/],
+    [[412, { errors: ['required index state not present'] }], /caught up/],
+    [[412, { errors: ["missing 'X-Vault-Request' header"] }], /proxy/],
+    [
+      [400, { errors: ["missing 'context' for key derivation; the key was created using a derived key"] }],
+      /derived/,
+    ],
     [[429, {}], /too many/],
     [[400, { errors: ['encryption key not found'] }], /key name/],
     [[200, { data: {} }], /unexpected/],

@@ -15,10 +15,15 @@ export interface KeyringKey extends Key {
   activeFrom?: Date;
 }
 
+/** Only `fromEnv` has this, so nothing else can make a keyring without keys. */
+const NO_KEYS: readonly KeyringKey[] = [];
+
 /** A fixed list of keys. The first whose time has come writes, and all of them read. */
 export class Keyring implements KeyProvider {
   readonly #entries: { id: string; place: string; key: Key; activeFrom: Date | undefined }[];
   readonly #byId: Map<string, Key>;
+  /** Why there are no keys. Every use throws it. */
+  #unset: SealpackError | undefined;
 
   constructor(keys: readonly KeyringKey[]) {
     if (!Array.isArray(keys))
@@ -38,7 +43,7 @@ export class Keyring implements KeyProvider {
         activeFrom: activeFrom && new Date(activeFrom),
       };
     });
-    checkEntries(this.#entries);
+    if (keys !== NO_KEYS) checkEntries(this.#entries);
     this.#byId = new Map(this.#entries.map(({ id, key }) => [id, key]));
   }
 
@@ -56,13 +61,23 @@ export class Keyring implements KeyProvider {
     return fromEntries(entries);
   }
 
-  /** Reads the keyring in an environment variable. */
+  /**
+   * Reads the keyring in an environment variable. If that is not set it throws, but during `next build`, which
+   * imports every route without secrets, the error waits for the first use of a key.
+   */
   static fromEnv(name = 'SEALPACK_KEYS'): Keyring {
     const text = globalThis.process?.env[name];
     if (text) return Keyring.parse(text);
     // The argument is quoted only if it cannot be a keyring that was passed by mistake.
     const place = /^[A-Z_][A-Z\d_]{0,39}$/.test(name) ? name : 'The environment variable';
-    throw invalidKey(place, 'it is not set. Set it to the output of "sealpack keygen"');
+    const unset = invalidKey(
+      place,
+      'it is not set. Set it to the output of "sealpack keygen". If a build runs this without secrets, use refreshingKeys(() => Keyring.fromEnv())',
+    );
+    if (globalThis.process?.env.NEXT_PHASE !== 'phase-production-build') throw unset;
+    const keyless = new Keyring(NO_KEYS);
+    keyless.#unset = unset;
+    return keyless;
   }
 
   /** Reads a keyring whose keys are wrapped. Each key is unwrapped once, here. */
@@ -87,6 +102,7 @@ export class Keyring implements KeyProvider {
 
   /** The key that writes now. */
   currentKey(): Key {
+    if (this.#unset) throw this.#unset;
     const entry = writingEntry(this.#entries);
     if (!entry) throw invalidKey('Keyring', 'no key is active yet. Keep the old key until the new one is');
     return entry.key;
@@ -94,6 +110,7 @@ export class Keyring implements KeyProvider {
 
   /** Any key of the ring, active or not. */
   keyById(id: string): Key | undefined {
+    if (this.#unset) throw this.#unset;
     return this.#byId.get(id);
   }
 

@@ -6,7 +6,7 @@ import { bytesToHex } from '@noble/hashes/utils.js';
 import { SealpackError, usageError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import type { MaybePromise } from '../base/sync-or-async.js';
-import type { KeyProvider, KeyWrapper } from '../keys/key.js';
+import type { KeyWrapper, ListingKeyProvider } from '../keys/key.js';
 import { Keyring } from '../keys/keyring.js';
 import {
   COOLDOWN_MS,
@@ -26,7 +26,7 @@ export interface KeyFileOptions extends RefreshOptions {
  * A missing file throws here, at start-up, and so does an invalid one unless it is wrapped.
  * Later, the last good keyring serves until `maxStale`.
  */
-export function keyFile(path: string | URL, options: KeyFileOptions = {}): KeyProvider {
+export function keyFile(path: string | URL, options: KeyFileOptions = {}): ListingKeyProvider {
   checkOptionNames(options, [...REFRESH_OPTIONS, 'wrapper'], 'keyFile');
   if (typeof path !== 'string' && !(path instanceof URL))
     throw usageError('keyFile needs the path of a keyring.');

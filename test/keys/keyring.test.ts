@@ -102,6 +102,16 @@ test('there is no default key', () => {
   expect(Keyring.fromEnv().ids).toEqual(['a', 'b']);
 });
 
+test('during next build, an unset variable is an error only once a key is needed', () => {
+  vi.stubEnv('SEALPACK_KEYS', undefined);
+  vi.stubEnv('NEXT_PHASE', 'phase-production-build');
+  const keyless = Keyring.fromEnv();
+  expect(keyless.ids).toEqual([]);
+  for (const use of [() => keyless.currentKey(), () => keyless.keyById('a')])
+    expect(errorOf(use).message).toMatch(/SEALPACK_KEYS: it is not set/);
+  expect(codeOf(() => new Keyring([]))).toBe('ERR_KEY_INVALID');
+});
+
 test('a staged key reads at once, and writes when its time has come', () => {
   vi.useFakeTimers({ now: Date.UTC(2027, 0, 1) - 1 });
   const staged = `a:${a}@2027-01-01T01:00:00+01:00`;

@@ -44,6 +44,11 @@ export function addKeyringOption(
     .addOption(new Option('--file <file>', 'the same as --keys').conflicts('keys'));
 }
 
+/** For commands that edit the keyring. */
+export function addFileOption(command: Command): Command {
+  return addKeyringOption(command, 'the keyring (required)');
+}
+
 /** For commands that only read. */
 export function addOpeningOptions(command: Command): Command {
   return addKeyringOption(command).addOption(wrapOption());
@@ -56,8 +61,15 @@ export function addSealingOptions(command: Command): Command {
   return addOpeningOptions(command).addOption(suite);
 }
 
-export function keyringPath(options: KeyOptions): string | undefined {
+function keyringPath(options: KeyOptions): string | undefined {
   return options.keys ?? options.file;
+}
+
+export function requiredPath(options: KeyOptions): string {
+  const path = keyringPath(options);
+  if (path === undefined)
+    throw usageError(`Give the keyring as --keys FILE. This command cannot edit ${KEYS_VARIABLE}.`);
+  return path;
 }
 
 export function keyringText(options: KeyOptions, variable = KEYS_VARIABLE): string {

@@ -1,19 +1,18 @@
-// Edits of a keyring file that leave its comments and layout alone.
-import { open, rm } from 'node:fs/promises';
+// Replaces a keyring file: under a lock, atomically, and with its owner and group.
+import { open, rm, stat } from 'node:fs/promises';
 import { SealpackError, storageError } from '../base/errors.js';
 import { sleep } from '../base/timers.js';
-import { type KeyringEntry, decodeText, parseEntries } from '../keys/keyring-text.js';
+import { decodeText, parseEntries } from '../keys/keyring-text.js';
 import { resolveLinks, writeAtomically } from '../node/atomic-write.js';
 import { readKeyFile } from '../node/key-file.js';
+import type { KeyringText } from './keyring-edits.js';
+import { type OutputOptions, printNotice } from './output.js';
 
 const LOCK_WAIT_MS = 15_000;
+const OWNER_AND_GROUP = 0o770;
+const OTHERS_READ = 0o004;
 
-export interface KeyringFile {
-  text: string;
-  entries: KeyringEntry[];
-}
-
-export function readKeyringFile(path: string): KeyringFile {
+export function readKeyringFile(path: string): KeyringText {
   const text = decodeText(readKeyFile(path));
   return { text, entries: parseEntries(text) };
 }
@@ -35,15 +34,24 @@ async function acquire(lock: string): Promise<void> {
 }
 
 /** Reads, edits and replaces the file under a lock. `edit` does no slow work, so the lock is brief. */
-export async function editKeyringFile(path: string, edit: (file: KeyringFile) => string): Promise<void> {
+export async function editKeyringFile(
+  path: string,
+  output: OutputOptions,
+  edit: (keyring: KeyringText) => string,
+): Promise<void> {
   const lock = `${await resolveLinks(path)}.lock`;
   try {
     await acquire(lock);
     try {
       const edited = edit(readKeyringFile(path));
-      // Throws rather than write a keyring that would not load.
-      parseEntries(edited);
-      await writeAtomically(path, edited);
+      const { mode } = await stat(path);
+      await writeAtomically(path, edited, { keepAccess: OWNER_AND_GROUP });
+      // Windows reports every file as readable by all.
+      if (mode & OTHERS_READ && process.platform !== 'win32') {
+        const message =
+          'Every user could read this keyring. Now only its owner and group can: check that your application is one of them.';
+        printNotice(output, 'SEALPACK_KEYRING_WAS_OPEN', message);
+      }
     } finally {
       await rm(lock, { force: true });
     }
@@ -52,23 +60,6 @@ export async function editKeyringFile(path: string, edit: (file: KeyringFile) =>
   }
 }
 
-function lineStart(text: string, position: number): number {
-  return position === 0 ? 0 : text.lastIndexOf('\n', position - 1) + 1;
-}
-
-export function withEntryFirst({ text, entries }: KeyringFile, entry: string): string {
-  const { start } = entries[0]!;
-  const before = text.slice(lineStart(text, start), start);
-  // After NAME= or a quote, the keyring is one value and must stay on its line.
-  const separator = before.trim() === '' ? `${text.includes('\r\n') ? '\r\n' : '\n'}${before}` : ',';
-  return text.slice(0, start) + entry + separator + text.slice(start);
-}
-
-export function withoutEntry({ text }: KeyringFile, { start, end }: KeyringEntry): string {
-  const before = text.slice(0, start);
-  const after = text.slice(end);
-  if (/^[ \t]*,/.test(after)) return before + after.replace(/^[ \t]*,[ \t]*/, '');
-  const line = lineStart(text, start);
-  if (before.slice(line).trim() === '') return before.slice(0, line) + after.replace(/^[ \t]*(?:\r?\n)?/, '');
-  return before.replace(/,[ \t]*$/, '') + after;
+export function changedMeanwhile(): SealpackError {
+  return new SealpackError('ERR_STORAGE', 'The keyring changed meanwhile, and was left alone. Run again.');
 }

@@ -1,24 +1,33 @@
+import { equalBytes } from '@noble/ciphers/utils.js';
 import { type Command, InvalidArgumentError } from 'commander';
 import { SealpackError, hasCode, storageError, usageError } from '../base/errors.js';
 import { KEY_LENGTH } from '../crypto/aead.js';
 import { KEY_ID_RULE, type KeyWrapper, generateKey, invalidKey, isKeyId } from '../keys/key.js';
-import { LEAST_WRAPPED_LENGTH, formatEntry, writingEntry } from '../keys/keyring-text.js';
+import {
+  type KeyringEntry,
+  LEAST_WRAPPED_LENGTH,
+  formatEntry,
+  parseEntries,
+  writingEntry,
+} from '../keys/keyring-text.js';
 import { Keyring } from '../keys/keyring.js';
 import { writeAtomically } from '../node/atomic-write.js';
-import { wrapOption, wrapperFrom } from './wrapper-option.js';
 import {
-  type KeyringFile,
-  editKeyringFile,
-  readKeyringFile,
-  withEntryFirst,
-  withoutEntry,
-} from './keyring-file.js';
+  type KeyOptions,
+  addFileOption,
+  addKeyringOption,
+  keyringText,
+  requiredPath,
+} from './key-options.js';
+import { type KeyringText, withEntryFirst } from './keyring-edits.js';
+import { changedMeanwhile, editKeyringFile, readKeyringFile } from './keyring-file.js';
+import { addRemoveCommand } from './keys-remove.js';
+import { addRewrapCommand } from './keys-rewrap.js';
 import { type OutputOptions, print } from './output.js';
+import { wrapOption, wrapperFrom } from './wrapper-option.js';
 
-interface Options extends OutputOptions {
-  file: string;
+interface Options extends KeyOptions, OutputOptions {
   id?: string;
-  wrap?: string;
   activateIn?: number;
 }
 
@@ -46,28 +55,29 @@ async function keygen(options: Options): Promise<void> {
 }
 
 async function init(options: Options): Promise<void> {
+  const path = requiredPath(options);
   const { id, bytes } = await newKey(options.id, wrapperFrom(options.wrap));
   const heading = '# sealpack keyring. The first key whose time has come writes; all of them read.';
-  await writeAtomically(options.file, `${heading}\n${formatEntry(id, bytes)}\n`, { exclusive: true }).catch(
+  await writeAtomically(path, `${heading}\n${formatEntry(id, bytes)}\n`, { exclusive: true }).catch(
     (cause: NodeJS.ErrnoException) => {
       if (cause.code !== 'EEXIST') throw storageError('Writing the keyring', cause);
-      throw new SealpackError(
-        'ERR_STORAGE',
-        `${options.file} exists, and init never overwrites. Use "keys add".`,
-      );
+      throw new SealpackError('ERR_STORAGE', `${path} exists, and init never overwrites. Use "keys add".`);
     },
   );
-  print(options, { id }, [`Made ${options.file} with key ${id}.`]);
+  print(options, { id }, [`Made ${path} with key ${id}.`]);
 }
 
 /** One entry that its readers cannot load would take the whole keyring down. */
 async function checkSameWrapping(
-  { text, entries }: KeyringFile,
+  { text, entries }: KeyringText,
   wrapper: KeyWrapper | undefined,
 ): Promise<void> {
-  if (!wrapper) return void Keyring.parse(text);
+  if (!wrapper) {
+    Keyring.parse(text);
+    return;
+  }
   const plain = entries.find(({ bytes }) => bytes.length === KEY_LENGTH);
-  if (plain) throw invalidKey(plain.place, 'this key is not wrapped. Leave out --wrap');
+  if (plain) throw invalidKey(plain.place, 'this key is not wrapped. Leave out --wrap, or see "keys rewrap"');
   await Keyring.unwrap(text, wrapper).catch((error: unknown) => {
     // With only an RSA public key there is no way to check.
     if (!hasCode(error, 'ERR_USAGE')) throw error;
@@ -75,29 +85,39 @@ async function checkSameWrapping(
 }
 
 async function add(options: Options): Promise<void> {
+  const path = requiredPath(options);
   const wrapper = wrapperFrom(options.wrap);
-  await checkSameWrapping(readKeyringFile(options.file), wrapper);
+  const checked = readKeyringFile(path);
+  await checkSameWrapping(checked, wrapper);
   const { id, bytes } = await newKey(options.id, wrapper);
   const activeFrom = options.activateIn === undefined ? undefined : new Date(Date.now() + options.activateIn);
-  await editKeyringFile(options.file, (file) => {
+  await editKeyringFile(path, options, (file) => {
+    // After a rewrap, none of the checked keys is left, and the new one would have the wrong wrapper.
+    if (!file.entries.some((entry) => checked.entries.some((old) => equalBytes(old.bytes, entry.bytes))))
+      throw changedMeanwhile();
     if (file.entries.some((entry) => entry.id === id))
       throw invalidKey('--id', 'the keyring already has this id');
-    return withEntryFirst(file, formatEntry(id, bytes, activeFrom));
+    return withEntryFirst(file, { id, bytes, activeFrom });
   });
   print(options, { id, activeFrom }, [
     `Added key ${id}. It writes from ${activeFrom?.toISOString() ?? 'now'} on.`,
   ]);
 }
 
+function statusOf(entry: KeyringEntry, writer: KeyringEntry | undefined): string {
+  if (entry === writer) return 'writes';
+  return writingEntry([entry]) ? 'reads' : 'staged';
+}
+
 function list(options: Options): void {
-  const { text, entries } = readKeyringFile(options.file);
+  const text = keyringText(options);
+  const entries = parseEntries(text);
   // Wrapped keys are listed without being unwrapped; plain ones get the full check.
   if (entries.some(({ bytes }) => bytes.length < LEAST_WRAPPED_LENGTH)) Keyring.parse(text);
   const writer = writingEntry(entries);
   const keys = entries.map((entry) => {
     const { id, activeFrom, bytes } = entry;
-    const status = entry === writer ? 'writes' : writingEntry([entry]) ? 'reads' : 'staged';
-    return { id, status, activeFrom, wrapped: bytes.length !== KEY_LENGTH };
+    return { id, status: statusOf(entry, writer), activeFrom, wrapped: bytes.length !== KEY_LENGTH };
   });
   const width = Math.max(...keys.map(({ id }) => id.length));
   const lines = keys.map(({ id, status, activeFrom, wrapped }) =>
@@ -108,18 +128,6 @@ function list(options: Options): void {
   print(options, { keys }, lines);
 }
 
-async function remove(id: string, options: Options): Promise<void> {
-  await editKeyringFile(options.file, (file) => {
-    const entry = file.entries.find((candidate) => candidate.id === id);
-    if (!entry)
-      throw new SealpackError('ERR_KEY_NOT_FOUND', 'The keyring has no key with this id. See "keys list".');
-    if (entry === writingEntry(file.entries))
-      throw invalidKey(entry.place, 'this is the key that writes. Add another, and wait until it is active');
-    return withoutEntry(file, entry);
-  });
-  print(options, { removed: id }, [`Removed key ${id}.`]);
-}
-
 export function addKeyCommands(program: Command): void {
   const makesKey = (command: Command): Command =>
     command.option('--id <id>', "the key's id (default: random)").addOption(wrapOption());
@@ -127,11 +135,12 @@ export function addKeyCommands(program: Command): void {
 
   const keys = program.command('keys').description('edit a keyring file');
   const onFile = (name: string, description: string): Command =>
-    keys.command(name).description(description).requiredOption('--file <file>', 'the keyring');
+    addFileOption(keys.command(name).description(description));
   makesKey(onFile('init', 'make a keyring with one key; never overwrites')).action(init);
   makesKey(onFile('add', 'add a key that takes over writing'))
     .option('--activate-in <time>', 'only read with it until then, such as 10m', parseDuration)
     .action(add);
-  onFile('list', 'show the ids, and which key writes').action(list);
-  onFile('remove', 'remove a key; records that still use it no longer open').argument('<id>').action(remove);
+  addKeyringOption(keys.command('list').description('show the ids, and which key writes')).action(list);
+  addRemoveCommand(keys);
+  addRewrapCommand(keys);
 }

@@ -2,6 +2,8 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { usageError } from '../base/errors.js';
+import { addColumnCommands } from './column.js';
+import { addDecryptCommand } from './decrypt.js';
 import { addInspectCommand } from './inspect.js';
 import { addKeyCommands } from './keys.js';
 import { EXIT, printError } from './output.js';
@@ -21,15 +23,17 @@ function exitCodeOf(error: unknown): number {
 
 const output = { json: process.argv.includes('--json') };
 const program = new Command('sealpack')
-  .description('Make and rotate keys, and look at sealed records.')
+  .description('Make and rotate keys, and look at and rotate what is sealed.')
   .version(createRequire(import.meta.url)('../../package.json').version)
   .addHelpText('after', '\nExit codes: 0 done, 1 failed, 2 wrong usage, 130 interrupted.')
   .configureOutput({ outputError: () => {} })
   .exitOverride();
 addKeyCommands(program);
 addInspectCommand(program);
+addDecryptCommand(program);
 addRotateCommand(program);
 addStoreCommands(program);
+addColumnCommands(program);
 addJsonOption(program);
 
 // A reader such as `head` may close the pipe early.

@@ -2,15 +2,17 @@ import { createReadStream } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import type { Command } from 'commander';
 import { SealpackError, storageError } from '../base/errors.js';
+import { type RecordInput, peek } from '../graph/views/record-forms.js';
 import { writeAtomically } from '../node/atomic-write.js';
 import { readRecordFile } from '../node/record-file.js';
 import type { Serializer } from '../serializer.js';
 import { isStream, readFrames } from '../stream/frames.js';
 import { rotateStream } from '../stream/stream.js';
 import { type KeyOptions, addSealingOptions, loadKeys } from './key-options.js';
-import { EXIT, type OutputOptions, print, printError } from './output.js';
+import { type OutputOptions, printError } from './output.js';
 import { Progress, interruption } from './progress.js';
-import { savedRecord } from './record-forms.js';
+import { announceTarget, reportRotation } from './rotation-report.js';
+import { savedRecord } from './saved-record.js';
 
 interface Options extends KeyOptions, OutputOptions {
   context?: string;
@@ -27,7 +29,12 @@ async function holdsStream(path: string): Promise<boolean> {
   }
 }
 
-/** The file's new content, or undefined if it is under the current key. */
+/** A record under a staged key is ahead of this machine, not behind it. */
+async function isBehind(serializer: Serializer, record: RecordInput): Promise<boolean> {
+  return (await serializer.needsRotation(record)) && !serializer.isStaged(peek(record).keyId);
+}
+
+/** The file's new content, or undefined if it needs none. */
 async function rotated(
   serializer: Serializer,
   path: string,
@@ -35,13 +42,13 @@ async function rotated(
 ): Promise<Content | undefined> {
   if (await holdsStream(path)) {
     for await (const { record } of readFrames(createReadStream(path), context, serializer.limits)) {
-      if (await serializer.needsRotation(record))
+      if (await isBehind(serializer, record))
         return rotateStream(serializer, createReadStream(path), { context });
     }
     return undefined;
   }
   const { record, inSameForm } = savedRecord(await readRecordFile(path, serializer.limits));
-  return (await serializer.needsRotation(record))
+  return (await isBehind(serializer, record))
     ? inSameForm(await serializer.rotate(record, { context }))
     : undefined;
 }
@@ -60,6 +67,7 @@ async function rotateFile(
   const content = await rotated(serializer, path, context);
   if (content === undefined) return false;
   await writeAtomically(path, content, {
+    keepAccess: 0o777,
     async beforeReplace() {
       if ((await versionOf(path)) !== version)
         throw new SealpackError('ERR_STORAGE', 'The file changed meanwhile, and was left alone. Run again.');
@@ -69,31 +77,24 @@ async function rotateFile(
 }
 
 async function rotateFiles(paths: string[], options: Options): Promise<void> {
-  const { serializer } = await loadKeys(options);
+  const keys = await loadKeys(options);
+  const target = announceTarget(options, keys.keyring);
   const signal = interruption();
   const progress = new Progress(paths.length, options);
   const result = { scanned: 0, rotated: 0, failed: 0 };
   for (const path of paths) {
     if (signal.aborted) break;
     try {
-      if (await rotateFile(serializer, path, options.context)) result.rotated++;
+      if (await rotateFile(keys.serializer, path, options.context)) result.rotated++;
     } catch (error) {
       result.failed++;
-      process.exitCode = EXIT.failed;
       printError(options, storageError('Rotating', error), path);
     }
     progress.show(++result.scanned);
   }
   progress.end();
-  printRotation(options, result);
+  await reportRotation(options, keys, target, result);
   signal.throwIfAborted();
-}
-
-export function printRotation(
-  options: OutputOptions,
-  result: { scanned: number; rotated: number; failed: number },
-): void {
-  print(options, result, [`${result.scanned} scanned, ${result.rotated} rotated, ${result.failed} failed`]);
 }
 
 export function addRotateCommand(program: Command): void {

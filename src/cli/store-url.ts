@@ -1,7 +1,6 @@
 // From a URL to the backend of a store that exists.
 import type { Command } from 'commander';
-import { SealpackError, storageError, usageError } from '../base/errors.js';
-import { hasTable } from '../store/backends/postgres.js';
+import { storageError, usageError } from '../base/errors.js';
 import { DEFAULT_TABLE } from '../store/backends/sql.js';
 import { type Backend, postgresBackend, redisBackend, sqliteBackend } from '../store/index.js';
 import { type Database, openDatabase, urlFrom } from './database-url.js';
@@ -12,47 +11,59 @@ export interface StoreOptions {
   keyPrefix?: string;
 }
 
+/** Gives a backend for each other key prefix that has records in this Redis. SQL has none. */
+export type OtherPrefixes = () => Promise<Map<string, Backend>>;
+
 export const URL_HELP = 'sqlite:FILE, redis://HOST or postgres://HOST/DB (default: SEALPACK_STORE_URL)';
 
 export function addStoreOptions(command: Command): Command {
-  return command.option('--table <name>', `the SQL table (default: ${DEFAULT_TABLE})`);
+  return command
+    .option('--table <name>', `the SQL table (default: ${DEFAULT_TABLE})`)
+    .option('--key-prefix <text>', "the keyPrefix of your application's Redis client");
 }
 
-function failedToOpen(cause: unknown): never {
-  throw storageError('Opening the store', cause);
+type Use<T> = (backend: Backend, otherPrefixes: OtherPrefixes) => Promise<T>;
+
+async function withRedis<T>(url: string, { keyPrefix = '' }: StoreOptions, use: Use<T>): Promise<T> {
+  const client = await openRedis(url).catch((cause: unknown) => {
+    throw storageError('Opening the store', cause);
+  });
+  async function otherPrefixes(): ReturnType<OtherPrefixes> {
+    const prefixes = await redisBackend(client)
+      .keyPrefixes()
+      .catch((cause: unknown) => {
+        throw storageError('The store', cause);
+      });
+    const others = prefixes.filter((prefix) => prefix !== keyPrefix).toSorted();
+    return new Map(others.map((prefix) => [prefix, redisBackend(client, { keyPrefix: prefix })]));
+  }
+  try {
+    return await use(redisBackend(client, { keyPrefix }), otherPrefixes);
+  } finally {
+    await closeRedis(client);
+  }
 }
 
-async function sqlStore({ kind, db }: Database, table = DEFAULT_TABLE): Promise<Backend> {
-  const exists =
-    kind === 'sqlite'
-      ? db.prepare('SELECT 1 FROM sqlite_master WHERE name = ?').all(table).length > 0
-      : await hasTable(db, table);
-  // A backend would make the table, and its "no key in use" is an answer that an operator acts on.
-  if (!exists) throw new SealpackError('ERR_STORAGE', 'There is no such table. Check the URL and --table.');
-  return kind === 'sqlite' ? sqliteBackend(db, { table }) : postgresBackend(db, { table });
+function sqlStore({ kind, db }: Database, { table }: StoreOptions): Backend {
+  // A new table's "no key in use" is an answer that an operator would act on.
+  const options = { table, create: false };
+  return kind === 'sqlite' ? sqliteBackend(db, options) : postgresBackend(db, options);
 }
 
 export async function withStore<T>(
   argument: string | undefined,
   options: StoreOptions,
-  use: (backend: Backend) => Promise<T>,
+  use: Use<T>,
 ): Promise<T> {
   const url = urlFrom(argument);
-  if (/^rediss?:\/\//.test(url)) {
-    const client = await openRedis(url).catch(failedToOpen);
-    try {
-      return await use(redisBackend(client));
-    } finally {
-      await closeRedis(client);
-    }
-  }
+  if (/^rediss?:\/\//.test(url)) return withRedis(url, options, use);
   const database = openDatabase(url);
   if (!database)
     throw usageError(
       'Give a URL that starts with sqlite:, redis:// or postgres://, or set SEALPACK_STORE_URL.',
     );
   try {
-    return await use(await sqlStore(database, options.table).catch(failedToOpen));
+    return await use(sqlStore(database, options), async () => new Map());
   } finally {
     await database.close();
   }

@@ -1,20 +1,11 @@
 import { generateKeyPairSync } from 'node:crypto';
-import { readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readdirSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
 import { Keyring } from '../../src/index.js';
-import { VAULT_TOKEN, kmsStandIn, vaultStandIn } from '../support/key-services.js';
-import { cli, entryOf, key, nextKey, scratchFolder, serializerFor } from '../support/setup.js';
-
-function ringFile(text) {
-  const path = join(scratchFolder(), 'ring');
-  if (text) writeFileSync(path, text);
-  return {
-    path,
-    text: () => readFileSync(path, 'utf8'),
-    keys: (parameters, options) => cli(['keys', ...parameters, '--file', path], options),
-  };
-}
+import { VAULT_TOKEN, awsVariables, kmsStandIn, vaultStandIn } from '../support/key-services.js';
+import { cli, entryOf, key, nextKey, serializerFor } from '../support/setup.js';
+import { ringFile } from './fixtures.js';
 
 test('keygen prints one entry', async () => {
   expect(Keyring.parse((await cli(['keygen', '--id', 'a'])).stdout).ids).toEqual(['a']);
@@ -72,6 +63,21 @@ test.each([
   expect(text().replace(/new:[\w-]{43}/, 'NEW')).toBe(filled(after));
 });
 
+test('--keys and --file are one option, and list also reads SEALPACK_KEYS', async () => {
+  const { path } = ringFile();
+  await cli(['keys', 'init', '--keys', path, '--id', 'one']);
+  await cli(['keys', 'add', '--keys', path, '--id', 'two']);
+  await cli(['keys', 'remove', '--keys', path, 'one']);
+  const env = { SEALPACK_KEYS: entryOf(key) };
+  expect((await cli(['keys', 'list', '--keys', path], { env })).stdout).toBe('two  writes\n');
+  expect((await cli(['keys', 'list'], { env })).stdout).toBe('k1  writes\n');
+  const record = ringFile(serializerFor().serializeSync(1)).path;
+  expect(
+    (await cli(['rotate', '--file', ringFile(`${entryOf(nextKey)},${entryOf(key)}`).path, record])).stdout,
+  ).toMatch(/1 rotated/);
+  expect((await cli(['keys', 'add'], { env })).status).toBe(2);
+});
+
 test('edits at the same time lose no key', async () => {
   const { text, keys } = ringFile(entryOf(key));
   const results = await Promise.all(
@@ -94,20 +100,7 @@ test.each([
     'Vault',
     async () => ['vault:team/transit/a', { VAULT_ADDR: (await vaultStandIn()).address, VAULT_TOKEN }],
   ],
-  [
-    'KMS',
-    async () => [
-      'aws-kms:alias/a',
-      {
-        AWS_ENDPOINT_URL: (await kmsStandIn()).address,
-        AWS_REGION: 'eu-west-1',
-        AWS_ACCESS_KEY_ID: 'made-up',
-        AWS_SECRET_ACCESS_KEY: 'made-up',
-        AWS_PROFILE: undefined,
-        AWS_EC2_METADATA_DISABLED: 'true',
-      },
-    ],
-  ],
+  ['KMS', async () => ['aws-kms:alias/a', awsVariables(await kmsStandIn())]],
 ])('makes and uses a keyring wrapped by %s, and mixes in no plain key', async (_name, setUp) => {
   const [wrap, env] = await setUp();
   const { path, keys } = ringFile();
@@ -140,6 +133,11 @@ test.each([
   [['store', 'usage', 'redis://:hunter2@127.0.0.1:1', '--namespace', 'n']],
   [['keys', 'list']],
   [['keys', 'add', '--file', 'f', '--activate-in', '10']],
+  [['keys', 'list', '--keys', 'a', '--file', 'b']],
+  [['store', 'get', 'sqlite:a', '--namespace', 'n', '--hash', 'hunter2']],
+  [['store', 'get', 'sqlite:a', 'hunter2', '--namespace', 'n']],
+  [['store', 'rotate', 'sqlite:a']],
+  [['decrypt', '--context', 'c', '--column', 'a.b']],
   [['kyegen']],
   [[]],
 ])('wrong usage %j exits with 2, takes no secret and repeats none', async (parameters) => {

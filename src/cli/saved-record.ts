@@ -16,12 +16,16 @@ export function savedRecord(content: Uint8Array): SavedRecord {
   const ending = /\r?\n$/.exec(text.slice(-2))?.[0] ?? '';
   if (!text.trimStart().startsWith('{'))
     return { record: text, inSameForm: (record) => toText(record) + ending };
+  const document = parseDocument(text);
+  return {
+    record: document,
+    inSameForm: (record) => JSON.stringify({ ...document, ...toDocument(record) }) + ending,
+  };
+}
+
+export function parseDocument(text: string): object {
   try {
-    const document: object = JSON.parse(text);
-    return {
-      record: document,
-      inSameForm: (record) => JSON.stringify({ ...document, ...toDocument(record) }) + ending,
-    };
+    return JSON.parse(text);
   } catch {
     throw malformed('it is not valid JSON');
   }

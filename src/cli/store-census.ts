@@ -1,0 +1,81 @@
+// Which keys a store's records are under, namespace by namespace. A count is whole, or it throws.
+import { quote } from '../base/errors.js';
+import type { Backend } from '../store/backend.js';
+import { countByKey } from '../store/rotation.js';
+import { Shelf, namespacesOf } from '../store/shelf.js';
+import { type OutputOptions, printNotice } from './output.js';
+import type { OtherPrefixes, StoreOptions } from './store-url.js';
+
+export interface NamespaceCount {
+  namespace: string;
+  /** Only for a Redis key prefix that the operator did not name. */
+  keyPrefix?: string;
+  usage: Record<string, number>;
+}
+
+export type Census = NamespaceCount[];
+
+const MAX_NAMES_SHOWN = 20;
+
+export async function censusOf(backend: Backend, namespaces: readonly string[]): Promise<Census> {
+  const census: Census = [];
+  for (const namespace of namespaces)
+    census.push({ namespace, usage: await countByKey(new Shelf(backend, namespace, undefined)) });
+  return census;
+}
+
+/** Every namespace. Unless one key prefix was named, that includes those behind any prefix. */
+export async function censusOfAll(
+  backend: Backend,
+  otherPrefixes: OtherPrefixes,
+  options: StoreOptions,
+): Promise<Census> {
+  const census = await censusOf(backend, await namespacesOf(backend));
+  if (options.keyPrefix !== undefined) return census;
+  for (const [keyPrefix, other] of await otherPrefixes()) {
+    for (const count of await censusOf(other, await namespacesOf(other)))
+      census.push({ ...count, keyPrefix });
+  }
+  return census;
+}
+
+export function totalsOf(census: Census): Record<string, number> {
+  const totals = new Map<string, number>();
+  for (const { usage } of census) {
+    for (const [id, count] of Object.entries(usage)) totals.set(id, (totals.get(id) ?? 0) + count);
+  }
+  return Object.fromEntries(totals);
+}
+
+export function placeOf({ namespace, keyPrefix }: NamespaceCount): string {
+  return keyPrefix === undefined
+    ? quote(namespace)
+    : `${quote(namespace)} behind --key-prefix ${quote(keyPrefix)}`;
+}
+
+function listed(names: readonly string[]): string {
+  const shown = names.slice(0, MAX_NAMES_SHOWN).map(quote).join(', ');
+  return names.length > MAX_NAMES_SHOWN ? `${shown} and ${names.length - MAX_NAMES_SHOWN} more` : shown;
+}
+
+export function otherPrefixesHint(keyPrefixes: readonly string[]): string {
+  return `This Redis has records behind other values of --key-prefix: ${listed(keyPrefixes)}.`;
+}
+
+/** A mistyped name or a missing prefix looks just like a finished rotation, so this says what there is instead. */
+export async function pointOutIfEmpty(
+  backend: Backend,
+  otherPrefixes: OtherPrefixes,
+  options: OutputOptions & { namespace?: string },
+): Promise<void> {
+  const { namespace } = options;
+  const namespaces = await namespacesOf(backend);
+  if (namespace === undefined ? namespaces.length > 0 : namespaces.includes(namespace)) return;
+  const keyPrefixes = [...(await otherPrefixes()).keys()];
+  const sentences =
+    namespaces.length > 0
+      ? ['This namespace has no records. Is its name right?', `These exist: ${listed(namespaces)}.`]
+      : ['This store has no records in any namespace. Is the URL right?'];
+  if (keyPrefixes.length > 0) sentences.push(otherPrefixesHint(keyPrefixes));
+  printNotice(options, 'SEALPACK_NO_RECORDS', sentences.join(' '), { namespace, namespaces, keyPrefixes });
+}

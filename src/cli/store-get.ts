@@ -1,0 +1,47 @@
+import { type Command, Option } from 'commander';
+import { usageError } from '../base/errors.js';
+import { HASH_LENGTH, checkNamespace, contextAt, hashId } from '../store/location.js';
+import { Shelf } from '../store/shelf.js';
+import { readId } from './input.js';
+import { type KeyOptions, addOpeningOptions, classlessSerializer, keyringFrom } from './key-options.js';
+import { type OutputOptions, commandError } from './output.js';
+import { printContent } from './record-content.js';
+import { pointOutIfEmpty } from './store-census.js';
+import { type StoreOptions, withStore } from './store-url.js';
+
+interface Options extends KeyOptions, StoreOptions, OutputOptions {
+  namespace: string;
+  hash?: string;
+}
+
+/** It also takes a whole Redis key. A wrong value is not repeated, since it may be the id itself. */
+function parseHash(text: string): string {
+  const hash = text.slice(text.lastIndexOf(':') + 1);
+  if (hash.length === HASH_LENGTH && /^[\w-]+$/.test(hash)) return hash;
+  throw usageError(`--hash takes the ${HASH_LENGTH} characters that the store keeps in place of an id.`);
+}
+
+export const hashOption = (help: string): Option => new Option('--hash <hash>', help).argParser(parseHash);
+
+/** Unlike a store's own get, it writes nothing: a record under an old key stays there. */
+async function get(url: string | undefined, options: Options): Promise<void> {
+  const { namespace } = options;
+  checkNamespace(namespace);
+  const serializer = classlessSerializer(await keyringFrom(options));
+  await withStore(url, options, async (backend, otherPrefixes) => {
+    const hash = options.hash ?? hashId(namespace, await readId());
+    const record = await new Shelf(backend, namespace, undefined).get(hash);
+    if (record) return printContent(options, serializer, record, contextAt(namespace, hash));
+    await pointOutIfEmpty(backend, otherPrefixes, options);
+    throw commandError('ERR_NOT_FOUND', 'This namespace has no such entry. It may have expired.');
+  });
+}
+
+export function addStoreGet(command: Command): void {
+  command
+    .description("show one record's content as JSON; the id comes on standard input")
+    .requiredOption('--namespace <name>', "the store's namespace")
+    .addOption(hashOption("in place of the id: the entry's id_hash in SQL, or the end of its Redis key"))
+    .action(get);
+  addOpeningOptions(command);
+}

@@ -1,27 +1,37 @@
-import { type SerializeOptions as CookieAttributes, parseCookie, stringifySetCookie } from 'cookie';
 import { SealpackError, hasCode, isBadRecord, malformed, usageError } from '../base/errors.js';
 import { checkDuration, checkOptionNames } from '../base/option-checks.js';
 import { toText } from '../graph/views/record-forms.js';
 import { checkSerializer } from '../serializer-options.js';
 import type { Serializer } from '../serializer.js';
+import {
+  BROWSER_LIMIT,
+  COOKIE_SETTINGS,
+  type CookieAttributes,
+  type CookieSettings,
+  attributesOf,
+} from '../sessions/cookie-settings.js';
+import {
+  type CookieChange,
+  type CookieHeader,
+  type CookieJar,
+  type CookieSource,
+  type ReadableCookieJar,
+  cookiesInHeader,
+  cookiesInJar,
+  putInJar,
+  toSetCookie,
+} from '../sessions/cookie-transport.js';
+import { onFirstUse } from '../sessions/on-first-use.js';
+
+export type { CookieAttributes, CookieJar, CookieSettings, ReadableCookieJar };
 
 /** Options of `new SealedCookie`. */
-export interface SealedCookieOptions {
-  serializer: Serializer;
+export interface SealedCookieOptions extends CookieSettings {
+  /** A function is called on first use, so that a build needs no key. */
+  serializer: Serializer | (() => Serializer);
   name: string;
-  /** Milliseconds until the cookie expires, in the browser and in the record. */
+  /** Milliseconds until the record expires, and with it a persistent cookie. */
   ttl: number;
-  /** Default `/`. */
-  path?: string;
-  domain?: string;
-  /** Default true. */
-  httpOnly?: boolean;
-  /** Default true. */
-  secure?: boolean;
-  /** Default `'lax'`. */
-  sameSite?: 'strict' | 'lax' | 'none';
-  partitioned?: boolean;
-  priority?: 'low' | 'medium' | 'high';
   /**
    * The most that this cookie may add to a request's Cookie header. The default, 12,288, leaves room in
    * Node's 16 KiB for all headers. Behind nginx or Apache, which take 8 KiB a header, set 7,000.
@@ -35,31 +45,18 @@ export type CookieResult<T> =
   | { status: 'absent' | 'expired'; value?: undefined }
   | { status: 'invalid'; error: SealpackError; value?: undefined };
 
-type CookieHeader = string | null | undefined;
-
-/** What every browser keeps of one cookie: name, value and attributes. */
-const BROWSER_LIMIT = 4096;
 const MAX_PARTS = 16;
-const OPTIONS = [
-  'serializer',
-  'name',
-  'ttl',
-  'path',
-  'domain',
-  'httpOnly',
-  'secure',
-  'sameSite',
-  'partitioned',
-  'priority',
-  'maxBytes',
-];
+/** With several cookies of a name, the ways to join the parts multiply. These bound the work of one read. */
+const MAX_JOININGS = 32;
+const MAX_CANDIDATES = 128;
+const OPTIONS = ['serializer', 'name', 'ttl', ...COOKIE_SETTINGS, 'maxBytes'];
 
 /**
  * A wholly encrypted value in a cookie, for applications without a store. A long one is split: `name` holds
  * `<count>.<first part>`, and `name.1`, `name.2` and so on hold the rest.
  */
 export class SealedCookie<T = unknown> {
-  readonly #serializer: Serializer;
+  readonly #serializer: () => Serializer;
   readonly #name: string;
   readonly #context: string;
   readonly #ttl: number;
@@ -69,59 +66,99 @@ export class SealedCookie<T = unknown> {
 
   constructor(options: SealedCookieOptions) {
     checkOptionNames(options, OPTIONS, 'SealedCookie');
-    const {
-      serializer,
-      name,
-      ttl,
-      maxBytes = 12_288,
-      path = '/',
-      httpOnly = true,
-      secure = true,
-      sameSite = 'lax',
-      ...others
-    } = options;
-    checkSerializer(serializer, 'SealedCookie');
-    checkDuration(ttl ?? NaN, 'ttl');
+    const { serializer, name, ttl, maxBytes = 12_288, ...settings } = options;
+    this.#serializer = onFirstUse(serializer, (made) => {
+      checkSerializer(made, 'SealedCookie');
+      return made;
+    });
+    if (ttl === undefined)
+      throw usageError(
+        'SealedCookie needs a ttl. For a cookie that ends with the browser session, add persistent: false.',
+      );
+    checkDuration(ttl, 'ttl');
     if (!Number.isInteger(maxBytes) || maxBytes < 1) throw usageError('maxBytes must be a positive integer.');
-    if (typeof name !== 'string' || !/^[\w!#$%&'*+.^`|~-]{1,256}$/.test(name))
-      throw usageError('name must be a valid cookie name.');
-    this.#serializer = serializer;
+    this.#attributes = attributesOf(name, settings, ttl);
     this.#name = name;
     this.#context = `sealpack/cookie\0${name}`;
     this.#ttl = ttl;
     this.#maxBytes = maxBytes;
-    this.#attributes = { ...others, path, httpOnly, secure, sameSite, maxAge: Math.ceil(ttl / 1000) };
-    checkBrowsersAccept(name, this.#attributes);
-    this.#partLength =
-      BROWSER_LIMIT - stringifySetCookie(this.#partName(MAX_PARTS), '', this.#attributes).length;
+    const shortest = toSetCookie({ name: this.#partName(MAX_PARTS), value: 'x' }, this.#attributes);
+    this.#partLength = BROWSER_LIMIT - shortest.length + 1;
   }
 
   /** Reads the cookie from a request's Cookie header. Only an outage of the key provider throws. */
   async read(cookieHeader: CookieHeader): Promise<CookieResult<T>> {
-    const cookies = parse(cookieHeader);
-    const first = cookies[this.#name];
-    if (!first) return { status: 'absent' };
-    try {
-      const [, count = '1', start = ''] = /^(?:([2-9]|1[0-6])\.)?(.*)$/s.exec(first)!;
-      const rest = Array.from(
-        { length: Number(count) - 1 },
-        (_, index) => cookies[this.#partName(index + 1)],
-      );
-      if (rest.includes(undefined)) throw malformed('a part of the cookie is missing');
-      return {
-        status: 'valid',
-        value: await this.#serializer.deserialize<T>(start + rest.join(''), { context: this.#context }),
-      };
-    } catch (error) {
-      if (!isBadRecord(error)) throw error;
-      return hasCode(error, 'ERR_EXPIRED') ? { status: 'expired' } : { status: 'invalid', error };
-    }
+    return this.#read(cookiesInHeader(cookieHeader));
   }
 
   /** The Set-Cookie values that store `value`. Given the request's Cookie header, they also clear stale parts. */
   async write(value: T, cookieHeader?: CookieHeader): Promise<string[]> {
+    const changes = await this.#writing(value, cookiesInHeader(cookieHeader));
+    return changes.map((change) => toSetCookie(change, this.#attributes));
+  }
+
+  /** The Set-Cookie values that remove the cookie. Given the request's Cookie header, they remove all its parts. */
+  clear(cookieHeader?: CookieHeader): string[] {
+    return this.#clearing(cookiesInHeader(cookieHeader)).map((change) =>
+      toSetCookie(change, this.#attributes),
+    );
+  }
+
+  /** `read`, from a jar such as Next.js's `await cookies()`. */
+  async readFrom(jar: ReadableCookieJar): Promise<CookieResult<T>> {
+    return this.#read(cookiesInJar(jar));
+  }
+
+  /** Stores `value` in a jar, and clears stale parts. */
+  async writeTo(jar: CookieJar, value: T): Promise<void> {
+    for (const change of await this.#writing(value, cookiesInJar(jar)))
+      putInJar(jar, change, this.#attributes);
+  }
+
+  /** Removes the cookie from a jar, with all its parts. */
+  clearFrom(jar: CookieJar): void {
+    for (const change of this.#clearing(cookiesInJar(jar))) putInJar(jar, change, this.#attributes);
+  }
+
+  async #read(cookies: CookieSource): Promise<CookieResult<T>> {
+    const firsts = cookies(this.#name).filter((first) => first !== '');
+    if (firsts.length === 0) return { status: 'absent' };
+    const texts = firsts.slice(0, MAX_CANDIDATES).flatMap((first) => this.#joinings(first, cookies));
+    if (texts.length === 0) return { status: 'invalid', error: malformed('a part of the cookie is missing') };
+
+    // All at once, so that those under unknown keys share one wait for the keyring.
+    const attempts = texts.slice(0, MAX_CANDIDATES).map((text) => this.#open(text));
+    const failures: unknown[] = [];
+    for (const attempt of attempts) {
+      const opened = await attempt;
+      if ('value' in opened) return { status: 'valid', value: opened.value };
+      failures.push(opened.error);
+    }
+    return resultOf(failures);
+  }
+
+  async #open(text: string): Promise<{ value: T } | { error: unknown }> {
+    try {
+      return { value: await this.#serializer().deserialize<T>(text, { context: this.#context }) };
+    } catch (error) {
+      return { error };
+    }
+  }
+
+  /** Each text that starts with this first part, and goes on with one of the cookies for each other part. */
+  #joinings(first: string, cookies: CookieSource): string[] {
+    const [, count = '1', start = ''] = /^(?:([2-9]|1[0-6])\.)?(.*)$/s.exec(first)!;
+    let texts = [start];
+    for (let index = 1; index < Number(count); index++) {
+      const parts = cookies(this.#partName(index)).slice(0, MAX_JOININGS);
+      texts = texts.flatMap((text) => parts.map((part) => text + part)).slice(0, MAX_JOININGS);
+    }
+    return texts;
+  }
+
+  async #writing(value: T, cookies: CookieSource): Promise<CookieChange[]> {
     const text = toText(
-      await this.#serializer.serialize(value, { context: this.#context, ttl: this.#ttl, encrypt: 'all' }),
+      await this.#serializer().serialize(value, { context: this.#context, ttl: this.#ttl, encrypt: 'all' }),
     );
     const parts: string[] = [];
     for (let start = 0; start < text.length; start += this.#partLength)
@@ -133,54 +170,29 @@ export class SealedCookie<T = unknown> {
       const message = `The cookie takes ${size} bytes, past maxBytes = ${this.#maxBytes} or ${MAX_PARTS} parts. Servers would refuse it. Keep the value in a SealedStore.`;
       throw new SealpackError('ERR_LIMIT', message);
     }
-    const written = parts.map((part, index) =>
-      stringifySetCookie(this.#partName(index), part, this.#attributes),
-    );
-    return [...written, ...this.#removeParts(cookieHeader, parts.length)];
+    const written = parts.map((part, index) => ({ name: this.#partName(index), value: part }));
+    return [...written, ...this.#removals(cookies, parts.length)];
   }
 
-  /** The Set-Cookie values that remove the cookie. Given the request's Cookie header, they remove all its parts. */
-  clear(cookieHeader?: CookieHeader): string[] {
-    return [this.#removal(this.#name), ...this.#removeParts(cookieHeader, 1)];
+  #clearing(cookies: CookieSource): CookieChange[] {
+    return [{ name: this.#name, value: '' }, ...this.#removals(cookies, 1)];
+  }
+
+  #removals(cookies: CookieSource, from: number): CookieChange[] {
+    const names = Array.from({ length: MAX_PARTS - from }, (_, index) => this.#partName(from + index));
+    return names.filter((name) => cookies(name).length > 0).map((name) => ({ name, value: '' }));
   }
 
   #partName(index: number): string {
     return index === 0 ? this.#name : `${this.#name}.${index}`;
   }
-
-  #removal(name: string): string {
-    return stringifySetCookie(name, '', { ...this.#attributes, maxAge: 0 });
-  }
-
-  #removeParts(cookieHeader: CookieHeader, from: number): string[] {
-    const cookies = parse(cookieHeader);
-    const names = Array.from({ length: MAX_PARTS - from }, (_, index) => this.#partName(from + index));
-    return names.filter((name) => cookies[name] !== undefined).map((name) => this.#removal(name));
-  }
 }
 
-function parse(cookieHeader: CookieHeader): Record<string, string | undefined> {
-  if (typeof (cookieHeader ?? '') !== 'string') throw usageError('Expected the Cookie header as a string.');
-  return parseCookie(cookieHeader ?? '', { decode: (text) => text });
-}
-
-/** Browsers drop these cookies without a word. */
-function checkBrowsersAccept(name: string, attributes: CookieAttributes): void {
-  const { secure, sameSite, partitioned, path, domain } = attributes;
-  if (
-    !secure &&
-    (String(sameSite).toLowerCase() === 'none' || partitioned || /^__(?:Host|Secure)-/i.test(name))
-  ) {
-    throw usageError(
-      "A cookie with sameSite 'none', partitioned, or a __Host- or __Secure- name must be secure.",
-    );
-  }
-  if (/^__Host-/i.test(name) && (domain || path !== '/'))
-    throw usageError('A __Host- cookie must have path "/" and no domain.');
-  try {
-    if (stringifySetCookie(name, '', attributes).length <= BROWSER_LIMIT / 2) return;
-  } catch {
-    // Reported below.
-  }
-  throw usageError('The path, domain, sameSite, priority or ttl of the cookie is not valid.');
+/** What to say when no cookie of the name opened. */
+function resultOf(failures: unknown[]): CookieResult<never> {
+  // During an outage, one of them may be valid.
+  for (const error of failures) if (!isBadRecord(error) && !hasCode(error, 'ERR_KEY_ERASED')) throw error;
+  if (failures.some((error) => hasCode(error, 'ERR_EXPIRED'))) return { status: 'expired' };
+  if (failures.some((error) => hasCode(error, 'ERR_KEY_ERASED'))) return { status: 'absent' };
+  return { status: 'invalid', error: failures[0] as SealpackError };
 }

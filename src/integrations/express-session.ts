@@ -1,95 +1,89 @@
 import { EventEmitter } from 'node:events';
-import { createRequire } from 'node:module';
-import { isBadRecord, storageError } from '../base/errors.js';
 import { checkDuration, checkMethods, checkOptionNames } from '../base/option-checks.js';
-import { notify } from '../base/reporting.js';
 import type { Fields } from '../classes/class-options.js';
-import { type Tree, sameTree } from '../record/trees.js';
-import { totalOf } from '../store/rotation.js';
+import {
+  type RevokeOptions,
+  type SessionInfo,
+  clearSessions,
+  everySession,
+  revoke,
+  sessionsOf,
+} from '../sessions/directory.js';
+import { DEFAULT_TTL, Hold, SessionKeeper, checkKeeperOptions } from '../sessions/keeper.js';
+import type { UserId, UserOf } from '../sessions/owners.js';
 import { type SealedStore, checkStore } from '../store/sealed-store.js';
+import { type Callback, type Framework, isFrameworkSession, reply } from './express-session/contract.js';
+import {
+  type ExpressClasses,
+  buildSession,
+  classesOf,
+  installedClasses,
+} from './express-session/express-classes.js';
+import { type FormerStore, ask, moveSession } from './express-session/former-store.js';
+import { Loan, Loans } from './express-session/loans.js';
+import {
+  type SessionCookie,
+  cookieOf,
+  repairCookie,
+  termsOf,
+  ttlOf,
+} from './express-session/session-cookie.js';
 
-// The frameworks each declare their own session and request types, which applications extend.
-// oxlint-disable-next-line typescript/no-explicit-any
-type Framework = any;
-type Callback = (error: Framework, result?: Framework) => void;
+export type { FormerStore, RevokeOptions, SessionInfo, UserId };
 
-/** A store of express-session or @fastify/session that sessions are moved out of. */
-export interface FormerStore {
-  get(id: string, callback: Callback): unknown;
-  destroy(id: string, callback: Callback): unknown;
-  clear?(callback: Callback): unknown;
-  touch?: unknown;
-}
-
-/** Options of `new SessionStore`. */
+/** Options of `new SessionStore`. Times are milliseconds. */
 export interface SessionStoreOptions {
+  /** Give it a namespace of its own. */
   store: SealedStore;
   /** The store that you used before. Each of its sessions moves here on first use. */
   migrateFrom?: FormerStore;
-  /** Milliseconds that a session lasts when its cookie has no expiry. Default one day. */
+  /** How long a session lasts without use when its cookie has no expiry. Default one day. */
   ttl?: number;
+  /** How long a session lasts at most, however much it is used. Default no limit. */
+  maxLifetime?: number;
+  /** Gives a session's user, as in `(data) => data.passport?.user`. `sessionsOf` and `revoke` need it. */
+  userOf?: UserOf<Framework>;
 }
 
-/** A touch that would move the expiry by less than this, and by under 1% of the session's life, is skipped. */
-const TOUCH_RESOLUTION_MS = 1000;
-
-/** The session as plain data, without the framework's classes and symbols. */
-function dataOf(session: Fields): Fields {
-  const data = Object.fromEntries(Object.entries(session));
-  if (typeof data.cookie?.toJSON === 'function') data.cookie = data.cookie.toJSON();
-  return data;
-}
-
-function expiryOf(session: Fields): number {
-  return new Date(session.cookie?.expires ?? NaN).getTime();
-}
-
-function reply<T>(result: Promise<T>, callback: Callback | undefined): Promise<T> {
-  if (!callback) return result;
-  // On a later tick, so that an exception in the callback is not taken for the store's.
-  return result.then(
-    (value) => (process.nextTick(callback, null, value), value),
-    (error: unknown) => process.nextTick(callback, error) as T,
-  );
-}
-
-/** express-session's own base class, loaded on first use because Fastify applications do not have it. */
-let expressStore: Framework;
-function baseMethod(name: string): (...parameters: unknown[]) => Framework {
-  expressStore ??= createRequire(import.meta.url)('express-session').Store;
-  return expressStore.prototype[name];
-}
+type Generate = (request: Framework) => void;
 
 /**
- * A session store for express-session and @fastify/session. A record that does not open is reported, and that
- * user gets a fresh session. An outage of the store or the key provider fails the request.
+ * A session store for express-session and @fastify/session. A save writes only what its request changed, and
+ * brings back no session that has ended. A record that does not open is reported, and that user gets a fresh
+ * session. An outage of the store or the key provider fails the request.
  */
 export class SessionStore extends EventEmitter {
-  readonly #store: SealedStore<Fields>;
+  readonly #keeper: SessionKeeper;
   readonly #former: FormerStore | undefined;
   readonly #ttl: number;
-  /** What each of express-session's sessions held when it was loaded or last saved. */
-  readonly #stored = new WeakMap<object, { content: Tree; expiresAt: number }>();
+  readonly #loans = new Loans();
+  #generate: Generate | undefined;
+  #classes: ExpressClasses | undefined;
 
   constructor(options: SessionStoreOptions) {
     super();
-    checkOptionNames(options, ['store', 'migrateFrom', 'ttl'], 'SessionStore');
-    const { store, migrateFrom, ttl = 86_400_000 } = options;
+    checkOptionNames(options, ['store', 'migrateFrom', 'ttl', 'maxLifetime', 'userOf'], 'SessionStore');
+    const { store, migrateFrom, ttl = DEFAULT_TTL, maxLifetime, userOf } = options;
     checkStore(store, 'SessionStore');
     if (migrateFrom !== undefined)
       checkMethods(migrateFrom, ['get', 'destroy'], 'migrateFrom must be a session store.');
     checkDuration(ttl, 'ttl');
-    this.#store = store as SealedStore<Fields>;
+    checkKeeperOptions({ maxLifetime, userOf });
+    this.#keeper = new SessionKeeper(store, { maxLifetime, userOf, reserved: 'cookie' });
     this.#former = migrateFrom;
     this.#ttl = ttl;
   }
 
-  /** The session, or null. Each method takes a callback, or returns a promise without one. */
+  /** The session, or null. Each method of the store contract takes a callback, or returns a promise without one. */
   get(id: string, callback?: Callback): Promise<Fields | null> {
-    return reply(this.#get(id), callback);
+    if (!callback) return this.#get(id);
+    return reply(this.#get(id), (error, data) => {
+      if (data) this.#loans.trace(data, () => callback(error, data));
+      else callback(error, data);
+    });
   }
 
-  /** Saves the session until its cookie expires. */
+  /** Saves the session until its cookie expires: a new one whole, and of a loaded one the keys that changed. */
   set(id: string, session: Framework, callback?: Callback): Promise<void> {
     return reply(this.#set(id, session), callback);
   }
@@ -109,130 +103,145 @@ export class SessionStore extends EventEmitter {
     return reply(this.#all(), callback);
   }
 
-  /** The number of sessions. */
+  /** The number of sessions. It opens each. */
   length(callback?: Callback): Promise<number> {
-    return reply(this.#store.keyUsage().then(totalOf), callback);
+    return reply(this.#length(), callback);
   }
 
   /** Ends all sessions, in the former store too if it has `clear`. */
   clear(callback?: Callback): Promise<void> {
-    return reply(
-      this.#askFormer('clear').then(() => this.#store.clear()),
-      callback,
-    );
+    return reply(this.#clear(), callback);
+  }
+
+  /** The user's sessions, oldest first. */
+  sessionsOf(user: UserId): Promise<SessionInfo[]> {
+    return sessionsOf(this.#keeper, user);
+  }
+
+  /** Ends the user's sessions: all, all but the one with the id `except`, or the one with `handle`. */
+  revoke(user: UserId, options: RevokeOptions = {}): Promise<void> {
+    return revoke(this.#keeper, user, options);
+  }
+
+  /** What `sessionsOf` calls the session with this id. */
+  handleOf(id: string): string {
+    return this.#keeper.store.keyOf(id);
+  }
+
+  /** @internal express-session sets this to its maker of new sessions. A login counts as under way from then. */
+  get generate(): Generate | undefined {
+    return this.#generate;
+  }
+
+  /** @internal */
+  set generate(generate: Generate) {
+    this.#generate = (request): void => {
+      generate.call(this, request);
+      const { session, sessionID: id } = request;
+      this.#classes ??= classesOf(session);
+      // express-session saves no session whose id is not a string.
+      if (typeof id === 'string' && id !== '')
+        this.#loans.attach(session, new Loan(id, new Hold(this.handleOf(id))));
+    };
   }
 
   /** Called by express-session. */
   regenerate(request: Framework, callback: Callback): void {
-    baseMethod('regenerate').call(this, request, callback);
+    void this.destroy(request.sessionID, (error) => {
+      this.#generate!(request);
+      callback(error);
+    });
   }
 
-  /** Called by express-session. */
+  /** The session as an object of express-session, or undefined. */
   load(id: string, callback: Callback): void {
-    baseMethod('load').call(this, id, callback);
+    const request = { sessionID: id, sessionStore: this };
+    const loading = this.get(id).then((data) => (data ? this.createSession(request, data) : undefined));
+    void reply(loading, callback);
   }
 
   /** Called by express-session. */
   createSession(request: Framework, data: Framework): Framework {
-    const session = baseMethod('createSession').call(this, request, data);
-    this.#noteStored(session);
-    return session;
+    const loan = this.#loans.find(request.sessionID, data);
+    this.#classes ??= this.#findClasses(request);
+    request.session = buildSession(this.#classes, request, data);
+    if (loan) this.#loans.attach(request.session, loan);
+    return request.session;
   }
 
-  #contentOf(session: Fields): Tree {
-    const { cookie: _cookie, ...content } = session;
-    return this.#store.serializer.snapshot(content);
-  }
-
-  #noteStored(session: Fields): void {
-    this.#stored.set(session, { content: this.#contentOf(session), expiresAt: expiryOf(session) });
-  }
-
-  #ttlOf(session: Fields): number {
-    const expiresAt = expiryOf(session);
-    return Number.isNaN(expiresAt) ? this.#ttl : expiresAt - Date.now();
+  /** Has express-session make one session on a stand-in for the request. */
+  #findClasses(request: Framework): ExpressClasses {
+    if (!this.#generate) return installedClasses();
+    const standIn = Object.create(request);
+    try {
+      this.#generate(standIn);
+    } catch {
+      // The application's genid may need more than the request that `load` makes up.
+      return installedClasses();
+    }
+    return classesOf(standIn.session);
   }
 
   async #get(id: string): Promise<Fields | null> {
-    try {
-      return (await this.#store.get(id)) ?? (this.#former && (await this.#migrate(id))) ?? null;
-    } catch (error) {
-      if (!isBadRecord(error)) throw error;
-      notify(this.#store.onError ?? ((): void => process.emitWarning(error)), error);
-      return null;
-    }
+    const [keeper, former] = [this.#keeper, this.#former];
+    const found = await keeper.load(
+      this.handleOf(id),
+      former && (() => moveSession(former, keeper.store, id, this.#ttl)),
+    );
+    if (!found) return null;
+    const { hold, data } = found;
+    const loan = new Loan(id, hold, data.cookie);
+    if (data.cookie) data.cookie = { ...data.cookie };
+    this.#loans.lend(data, loan);
+    return data;
   }
 
   async #set(id: string, session: Fields): Promise<void> {
-    const ttl = this.#ttlOf(session);
-    if (ttl <= 0) return this.#destroy(id);
-    if (this.#stored.has(session)) this.#noteStored(session);
-    await this.#store.set(id, dataOf(session), { ttl });
+    repairCookie(session);
+    const loan = this.#loans.find(id, session) ?? this.#loans.begin(id, this.handleOf(id), session);
+    await loan.turns.take(() => this.#save(loan, session, cookieOf(session)));
   }
 
   async #touch(id: string, session: Fields): Promise<void> {
-    const ttl = this.#ttlOf(session);
-    if (ttl <= 0) return;
-    const stored = this.#stored.get(session);
+    const loan = isFrameworkSession(session) ? this.#loans.find(id, session) : undefined;
     // express-session looks for changes in JSON, so one inside a Map or Set arrives here instead of at set().
-    const changed = stored !== undefined && !sameTree(stored.content, this.#contentOf(session));
-    if (
-      stored &&
-      !changed &&
-      Math.abs(expiryOf(session) - stored.expiresAt) < Math.min(TOUCH_RESOLUTION_MS, ttl / 100)
-    )
-      return;
-    const data = dataOf(session);
-    await this.#store.update(
-      id,
-      (current) => current && (changed ? data : { ...current, cookie: data.cookie }),
-      { ttl },
-    );
+    if (loan?.hold.stored) return loan.turns.take(() => this.#save(loan, session, cookieOf(session)));
+    const cookie = cookieOf(session);
+    if (ttlOf(cookie, this.#ttl) <= 0) return;
+    const found = await this.#keeper.load(this.handleOf(id));
+    if (found) await this.#save(new Loan(id, found.hold), found.data, cookie);
+  }
+
+  async #save(loan: Loan, data: Fields, cookie: SessionCookie): Promise<void> {
+    const { id, hold, cookie: loaded } = loan;
+    if (!hold.stored && ttlOf(cookie, this.#ttl) <= 0) return this.#destroy(id);
+    await this.#keeper.save(hold, data, {
+      terms: (stored) => termsOf(loaded, cookie, stored?.value.cookie, this.#ttl),
+    });
+    loan.cookie = cookie;
   }
 
   async #destroy(id: string): Promise<void> {
-    // The former store goes first: #migrate looks there last to notice a logout.
-    await this.#askFormer('destroy', id);
-    await this.#store.delete(id);
+    // The former store goes first: moveSession looks there last to notice a logout.
+    if (this.#former) await ask(this.#former, 'destroy', id);
+    await this.#keeper.destroy(this.handleOf(id));
   }
 
   async #all(): Promise<Fields[]> {
     const sessions: Fields[] = [];
-    for await (const session of this.#store.values()) sessions.push(session);
+    for await (const session of everySession(this.#keeper)) sessions.push(session);
     return sessions;
   }
 
-  async #migrate(id: string): Promise<Fields | undefined> {
-    const found = await this.#askFormer('get', id);
-    // Another request may have just moved it.
-    if (!found) return this.#store.get(id);
-    const data = dataOf(found);
-    // A store with touch() may have extended the session without updating the expiry inside it.
-    if (this.#former?.touch && data.cookie?.originalMaxAge > 0)
-      data.cookie = { ...data.cookie, expires: new Date(Date.now() + data.cookie.originalMaxAge) };
-    const ttl = this.#ttlOf(data);
-    if (ttl <= 0) return undefined;
-    const moved = await this.#store.update(id, (current) => current ?? data, { ttl });
-    if (moved !== data) return moved;
-    // Only the request that wrote the copy removes the original. If that is gone, the user logged out meanwhile.
-    if (!(await this.#askFormer('get', id))) return void (await this.#store.delete(id));
-    await this.#askFormer('destroy', id);
-    return moved;
+  async #length(): Promise<number> {
+    let count = 0;
+    const sessions = everySession(this.#keeper);
+    while (!(await sessions.next()).done) count++;
+    return count;
   }
 
-  async #askFormer(method: 'get' | 'destroy' | 'clear', ...id: string[]): Promise<Fields | undefined> {
-    const call: Framework = this.#former?.[method];
-    if (!call) return undefined;
-    try {
-      return await new Promise((resolve, reject) => {
-        call.call(this.#former, ...id, (error: unknown, result?: Fields) =>
-          error ? reject(error) : resolve(result),
-        );
-      });
-    } catch (cause) {
-      // In the store contract, ENOENT means "no such session".
-      if ((cause as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
-      throw storageError('The store in migrateFrom', cause);
-    }
+  async #clear(): Promise<void> {
+    if (this.#former) await ask(this.#former, 'clear');
+    await clearSessions(this.#keeper);
   }
 }

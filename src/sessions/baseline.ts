@@ -1,0 +1,59 @@
+import type { Fields } from '../classes/class-options.js';
+import { type Tree, sameTree } from '../record/trees.js';
+import type { Serializer } from '../serializer.js';
+import { MARK } from './stored-forms.js';
+
+/** The top-level keys that a request has set or deleted. */
+export interface Changes {
+  set: Fields;
+  deleted: string[];
+  isEmpty: boolean;
+}
+
+/** What each top-level key of a session held at one time: a primitive as it is, and an object as a snapshot. */
+export class Baseline {
+  readonly #values = new Map<string, unknown>();
+
+  /** `ignored` names a key that the framework keeps for itself. */
+  constructor(serializer: Serializer, data: Fields, ignored: string | undefined) {
+    for (const name of Object.keys(data)) {
+      if (name === MARK || name === ignored) continue;
+      const value: unknown = data[name];
+      this.#values.set(name, isObject(value) ? snapshotOf(serializer, value) : value);
+    }
+  }
+
+  /** How `data`, of which this is the baseline, differs from an earlier one. */
+  changesSince(earlier: Baseline | undefined, data: Fields): Changes {
+    const before = earlier ? earlier.#values : new Map<string, unknown>();
+    const set: [string, unknown][] = [];
+    for (const [name, value] of this.#values) {
+      if (!before.has(name) || !isSame(before.get(name), value)) set.push([name, data[name]]);
+    }
+    const deleted = [...before.keys()].filter((name) => !this.#values.has(name));
+    return { set: Object.fromEntries(set), deleted, isEmpty: set.length + deleted.length === 0 };
+  }
+}
+
+export function withChanges(stored: Fields | undefined, { set, deleted }: Changes): Fields {
+  const merged = { ...stored, ...set };
+  for (const name of deleted) delete merged[name];
+  return merged;
+}
+
+function isObject(value: unknown): value is object {
+  return typeof value === 'object' && value !== null;
+}
+
+function snapshotOf(serializer: Serializer, value: object): Tree | symbol {
+  try {
+    return serializer.snapshot(value);
+  } catch {
+    // It counts as changed, so the write will refuse it, and with its whole path.
+    return Symbol('cannot be stored');
+  }
+}
+
+function isSame(a: unknown, b: unknown): boolean {
+  return isObject(a) && isObject(b) ? sameTree(a as Tree, b as Tree) : Object.is(a, b);
+}

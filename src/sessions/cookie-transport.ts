@@ -1,0 +1,68 @@
+// The two ways in which cookies come and go: as header text, and through a jar.
+import { stringifySetCookie } from 'cookie';
+import { usageError } from '../base/errors.js';
+import { checkMethods } from '../base/option-checks.js';
+import type { CookieAttributes } from './cookie-settings.js';
+
+/** A request's cookies, such as what Next.js's `await cookies()` gives. */
+export interface ReadableCookieJar {
+  get(name: string): { value: string } | undefined;
+  getAll?(name: string): { value: string }[];
+}
+
+/** A jar that also sets the response's cookies. */
+export interface CookieJar extends ReadableCookieJar {
+  set(name: string, value: string, attributes: CookieAttributes): unknown;
+}
+
+/** A request's Cookie header. */
+export type CookieHeader = string | null | undefined;
+
+/** Gives each value of a name. A browser sends one for each domain and path that has such a cookie. */
+export type CookieSource = (name: string) => string[];
+
+/** A cookie to set. An empty value removes it. */
+export interface CookieChange {
+  name: string;
+  value: string;
+}
+
+export function cookiesInHeader(header: CookieHeader): CookieSource {
+  if (typeof (header ?? '') !== 'string') throw usageError('Expected the Cookie header as a string.');
+  // Cookie parsers keep one value for each name, and a stale one may come first.
+  const values = new Map<string, Set<string>>();
+  for (const pair of (header ?? '').split(';')) {
+    const equals = pair.indexOf('=');
+    if (equals < 0) continue;
+    const name = pair.slice(0, equals).trim();
+    values.set(name, (values.get(name) ?? new Set<string>()).add(pair.slice(equals + 1).trim()));
+  }
+  return (name) => [...(values.get(name) ?? [])];
+}
+
+export function cookiesInJar(jar: ReadableCookieJar): CookieSource {
+  checkJar(jar, 'get');
+  return (name) => {
+    const cookies = jar.getAll?.(name) ?? [jar.get(name)];
+    return cookies.flatMap((cookie) => (typeof cookie?.value === 'string' ? [cookie.value] : []));
+  };
+}
+
+export function toSetCookie({ name, value }: CookieChange, attributes: CookieAttributes): string {
+  return stringifySetCookie(name, value, value === '' ? { ...attributes, maxAge: 0 } : attributes);
+}
+
+export function putInJar(jar: CookieJar, { name, value }: CookieChange, attributes: CookieAttributes): void {
+  checkJar(jar, 'set');
+  // A jar may take a maxAge of 0 for none, so a removal has a date too.
+  const removal = value === '' ? { maxAge: 0, expires: new Date(0) } : {};
+  jar.set(name, value, { ...attributes, ...removal });
+}
+
+function checkJar(jar: unknown, method: string): void {
+  checkMethods(
+    jar,
+    [method],
+    `Expected a cookie jar with ${method}(). In Next.js, pass \`await cookies()\`.`,
+  );
+}

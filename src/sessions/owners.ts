@@ -1,0 +1,95 @@
+// Whose a session is: the stamp that says so, and the user's records that it is checked against.
+import { isBadRecord, usageError } from '../base/errors.js';
+import type { Fields } from '../classes/class-options.js';
+import type { SealedStore } from '../store/sealed-store.js';
+import { Revocations, interrupts, survives } from './revocations.js';
+import { SessionLists } from './session-lists.js';
+import { type Moment, type Revocation, type Stamp, dataOf, stampOf } from './stored-forms.js';
+
+/** Names a user. The number 42 and the text '42' are the same user. */
+export type UserId = string | number | bigint;
+
+/** Gives the user who is signed in to a session, if there is one. */
+export type UserOf<T> = (data: T) => UserId | null | undefined;
+
+/** A session's user, and that user's generation when it became theirs. */
+export interface Owner {
+  user: string;
+  generation: number;
+}
+
+export function userIdFrom(id: unknown): string | undefined {
+  if (id === undefined || id === null || id === '') return undefined;
+  const isText = typeof id === 'string' && id.isWellFormed();
+  if (isText || typeof id === 'bigint' || Number.isFinite(id)) return String(id);
+  throw usageError(
+    'A user id must be a string or a number. Give userOf and revoke its text, as String(user.id).',
+  );
+}
+
+export class Owners {
+  readonly revocations: Revocations;
+  readonly lists: SessionLists;
+  readonly #store: SealedStore;
+  readonly #userOf: UserOf<Fields>;
+
+  constructor(store: SealedStore, userOf: UserOf<Fields>, report: (error: unknown) => void) {
+    this.revocations = new Revocations(store, report);
+    this.lists = new SessionLists(store, report);
+    this.#store = store;
+    this.#userOf = userOf;
+  }
+
+  userOf(stored: Fields): string | undefined {
+    return userIdFrom(this.#userOf(dataOf(stored)));
+  }
+
+  /** A session that got its user where nothing was stamped is of generation 0, which any revocation ends. */
+  ownerOf(stored: Fields): Owner | undefined {
+    const user = this.userOf(stored);
+    if (user === undefined) return undefined;
+    const stamp = stampOf(stored);
+    return { user, generation: stamp?.user === user ? (stamp.generation ?? 0) : 0 };
+  }
+
+  async isRevoked(handle: string, { user, generation }: Owner): Promise<boolean> {
+    return !survives(await this.revocations.of(user), handle, generation);
+  }
+
+  /** The owner of a session that is being signed in, or undefined if a revocation has overtaken the login. */
+  async admit(handle: string, user: string, begunAt: Moment): Promise<Owner | undefined> {
+    let revocation: Revocation | undefined;
+    try {
+      revocation = await this.revocations.of(user);
+    } catch (error) {
+      if (!isBadRecord(error)) throw error;
+      // The record may have revoked anything. A new one that revokes everything lets the user sign in again.
+      return { user, generation: (await this.revocations.add(user)).generation };
+    }
+    return interrupts(revocation, handle, begunAt)
+      ? undefined
+      : { user, generation: revocation?.generation ?? 0 };
+  }
+
+  /** The owner of a session that goes on under another handle, or undefined if it was revoked. */
+  async carryOver(handle: string, { user, generation }: Owner): Promise<Owner | undefined> {
+    const revocation = await this.revocations.of(user);
+    return survives(revocation, handle, generation)
+      ? { user, generation: revocation?.generation ?? 0 }
+      : undefined;
+  }
+
+  /** The stamp of a session that will be written with this ttl. The list comes first, so that it lacks none. */
+  async enlist(handle: string, owner: Owner, stamp: Stamp, ttl: number): Promise<Stamp> {
+    const now = this.#store.serializer.now();
+    if (isListed(stamp, handle, owner, now + ttl)) return { ...stamp, ...owner };
+    // With a second lifetime to spare, a session in use changes the list once in each.
+    const listed = { handle, until: now + 2 * ttl };
+    await this.lists.add(owner.user, listed);
+    return { createdAt: stamp.createdAt, ...owner, listed };
+  }
+}
+
+export function isListed(stamp: Stamp, handle: string, { user }: Owner, expiresAt: number): boolean {
+  return stamp.user === user && stamp.listed?.handle === handle && stamp.listed.until >= expiresAt;
+}

@@ -3,10 +3,12 @@ import { SealpackError } from '../base/errors.js';
 import { invalidKey } from '../keys/key.js';
 import { type KeyringEntry, writingEntry } from '../keys/keyring-text.js';
 import { totalOf } from '../store/rotation.js';
+import { urlFrom } from './database-url.js';
 import { type KeyOptions, addFileOption, requiredPath } from './key-options.js';
 import { type KeyringText, withoutEntry } from './keyring-edits.js';
 import { editKeyringFile, readKeyringFile } from './keyring-file.js';
 import { type OutputOptions, commandError, counted, print, printNotice } from './output.js';
+import { isRedisUrl } from './redis-url.js';
 import { type Census, censusOfAll, placeOf, totalsOf } from './store-census.js';
 import { type StoreOptions, addStoreOptions, withStore } from './store-url.js';
 
@@ -58,6 +60,11 @@ async function checkStore(
 ): Promise<number> {
   const census = await withStore(url, options, (backend, others) => censusOfAll(backend, others, options));
   refuseIfUsed(census, id);
+  // In SQL, a wrong name is a missing table. In Redis, it is only this.
+  if (census.length === 0 && isRedisUrl(urlFrom(url))) {
+    const message = `Key ${id} was not removed, because no record was found in this Redis. Check the URL, its database number and --key-prefix. If the store is rightly empty, leave out this --check.`;
+    throw new SealpackError('ERR_STORAGE', message);
+  }
   const totals = totalsOf(census);
   if (!keyring.entries.some((entry) => Object.hasOwn(totals, entry.id))) {
     const message = 'A checked store has no record under any key of this keyring. Is it the right store?';

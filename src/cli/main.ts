@@ -52,8 +52,9 @@ try {
     const reason = error.message
       .replace(/^error: /, '')
       .replace(/=.*'/s, "'")
-      .replaceAll('\n', ' ');
-    if (error.code !== 'commander.help') printError(output, usageError(`${reason} See --help.`));
+      .replaceAll('\n', ' ')
+      .replace(/\.$/, '');
+    if (error.code !== 'commander.help') printError(output, usageError(`${reason}. See --help.`));
     process.exitCode = EXIT.usage;
   }
 }

@@ -34,9 +34,17 @@ function ioredis({ Redis, Cluster }: Peer, url: string): Driver {
   };
 }
 
+export function isRedisUrl(url: string): boolean {
+  return /^rediss?:\/\//.test(url);
+}
+
 async function connect(client: Peer): Promise<Peer> {
-  // A command that fails reports its own error.
-  await client.on('error', () => {}).connect();
+  // ioredis gives the reason for a failed connect only as an event. Later, each command reports its own error.
+  let reason: unknown;
+  client.on('error', (error: unknown) => (reason ??= error));
+  await client.connect().catch((error: unknown) => {
+    throw reason ?? error;
+  });
   return client;
 }
 

@@ -4,7 +4,7 @@ import { storageError, usageError } from '../base/errors.js';
 import { DEFAULT_TABLE } from '../store/backends/sql.js';
 import { type Backend, postgresBackend, redisBackend, sqliteBackend } from '../store/index.js';
 import { type Database, openDatabase, urlFrom } from './database-url.js';
-import { closeRedis, openRedis } from './redis-url.js';
+import { closeRedis, isRedisUrl, openRedis } from './redis-url.js';
 
 export interface StoreOptions {
   table?: string;
@@ -56,7 +56,7 @@ export async function withStore<T>(
   use: Use<T>,
 ): Promise<T> {
   const url = urlFrom(argument);
-  if (/^rediss?:\/\//.test(url)) return withRedis(url, options, use);
+  if (isRedisUrl(url)) return withRedis(url, options, use);
   const database = openDatabase(url);
   if (!database)
     throw usageError(

@@ -148,6 +148,9 @@ test.for([
   expect((await ring.keys(['remove', old.id, '--check', url])).stderr).toContain(
     `20 in "${namespace}" behind --key-prefix "${prefix}"`,
   );
+  expect((await ring.keys(['remove', old.id, '--check', url, '--key-prefix', 'typo:'])).stderr).toMatch(
+    /not removed.*no record/,
+  );
   expect(JSON.parse((await store('rotate', '--all', '--key-prefix', prefix)).stdout).rotated).toBe(20);
   expect((await ring.keys(['remove', old.id, '--check', url, '--key-prefix', prefix])).status).toBe(0);
 });

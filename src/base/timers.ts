@@ -56,3 +56,14 @@ export function keepAlive<T>(promise: Promise<T>): Promise<T> {
 export function sleep(milliseconds: number, options?: TimerOptions): Promise<void> {
   return new Promise((resolve) => startTimer(milliseconds, resolve, options));
 }
+
+/** Settles like `promise`, or rejects with the signal's reason when it aborts. */
+export function unlessAborted<T>(signal: AbortSignal, promise: Promise<T>): Promise<T> {
+  const outcome = new Promise<T>((resolve, reject) => {
+    const onAbort = (): void => reject(signal.reason);
+    signal.addEventListener('abort', onAbort, { once: true });
+    promise.finally(() => signal.removeEventListener('abort', onAbort)).then(resolve, reject);
+  });
+  // The timer of AbortSignal.timeout does not keep the process alive.
+  return keepAlive(outcome);
+}

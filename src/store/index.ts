@@ -6,4 +6,11 @@ export type { SqlOptions } from './backends/sql.js';
 export { type SqliteDatabase, sqliteBackend } from './backends/sqlite.js';
 export type { RotationOptions, RotationProgress } from './rotation.js';
 export { type Change, SealedStore, type SealedStoreOptions, type WriteOptions } from './sealed-store.js';
-export { TokenCache, type TokenCacheOptions, type TokenLoader } from './token-cache.js';
+export {
+  type AbortableTokenLoader,
+  type LoadedToken,
+  TokenCache,
+  type TokenCacheOptions,
+  type TokenLoader,
+  type TokenOptions,
+} from './token-cache.js';

@@ -1,8 +1,12 @@
-import { hasCode, isBadRecord, usageError } from '../base/errors.js';
-import { checkDuration, checkOptionNames } from '../base/option-checks.js';
-import { notify } from '../base/reporting.js';
-import { sleep, within } from '../base/timers.js';
+// The states of a token and of its lease are in token-entry.ts.
+import { SealpackError, usageError } from '../base/errors.js';
+import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../base/option-checks.js';
+import { isThenable } from '../base/sync-or-async.js';
+import { sleep, unlessAborted, within } from '../base/timers.js';
 import { type SealedStore, checkStore } from './sealed-store.js';
+import { type Entry, type Token, TokenEntries } from './token-entry.js';
+import { LeaseHolder } from './token-lease.js';
+import { type Load, UnsavedTokens } from './token-unsaved.js';
 
 /** Options of `new TokenCache`. Times are milliseconds. */
 export interface TokenCacheOptions {
@@ -10,162 +14,283 @@ export interface TokenCacheOptions {
   store: SealedStore;
   /** How long before expiry a token is refreshed. Default one minute, or half the token's life if that is less. */
   refreshAhead?: number;
-  /** How long after a loading process dies another takes over. Default 5,000. */
+  /** How long a loading process may be silent. After half as long again, another takes over. Default 5,000. */
   lease?: number;
   /** How long an expired token is kept for `load`, which may need its refresh token. Default 30 days. */
   keepExpired?: number;
+  /** How long `load` may take. Then its signal aborts, and its callers get ERR_TIMEOUT. Default no limit. */
+  timeout?: number;
 }
 
-/** Gets a new token, given the last one if there is any, and says for how many milliseconds it is valid. */
-export type TokenLoader<T> = (previous?: T) => Promise<{ value: T; ttl: number }> | { value: T; ttl: number };
+/** Options of `TokenCache.get`. */
+export interface TokenOptions {
+  /** In place of the cache's `timeout`, for a load that this call starts. */
+  timeout?: number;
+  /** Ends this caller's wait, with the signal's reason. The load goes on, since others share it. */
+  signal?: AbortSignal;
+}
 
-interface Token<T> {
+/** A token, and for how many milliseconds it is valid. */
+export interface LoadedToken<T> {
   value: T;
-  refreshAt: number;
-  expiresAt: number;
+  ttl: number;
 }
 
-/** The token and the right to replace it share one record, so that one swap covers both. */
-interface Entry<T> {
-  /** Changes with each token and after a delete. A load that began in another generation is not stored. */
-  generation: string;
-  token?: Token<T>;
-  lease?: { holder: string; until: number };
+/** Gets a new token, given the last one if there is any. */
+export type TokenLoader<T> = (previous?: T) => Promise<LoadedToken<T>> | LoadedToken<T>;
+
+/** A `TokenLoader` that also takes the signal, which aborts at the `timeout`. */
+export type AbortableTokenLoader<T> = (
+  previous: T | undefined,
+  context: { signal: AbortSignal },
+) => Promise<LoadedToken<T>> | LoadedToken<T>;
+
+interface Request<T> {
+  id: string;
+  load: AbortableTokenLoader<T>;
+  timeout: number | undefined;
+}
+
+type EntryWithToken<T> = Entry<T> & { token: Token<T> };
+
+interface Refresh<T> {
+  /** The generation of the token that it is to replace, if there is one. */
+  replaces: string | undefined;
+  outcome: Promise<EntryWithToken<T>>;
 }
 
 /** How long a call waits for a refresh while it has a valid token to return. */
 const PATIENCE_MS = 1000;
-const STORE_ATTEMPTS = 5;
 
 /** Caches tokens in a store, and lets only one process at a time load each. */
 export class TokenCache<T = unknown> {
-  readonly #store: SealedStore<Entry<T>>;
-  readonly #refreshAhead: number | undefined;
-  readonly #lease: number;
-  readonly #keepExpired: number;
+  readonly #entries: TokenEntries<T>;
+  readonly #unsaved: UnsavedTokens<T>;
+  readonly #timeout: number | undefined;
   /** Calls in this process share one refresh for each id. */
-  readonly #refreshes = new Map<string, Promise<T>>();
+  readonly #refreshes = new Map<string, Refresh<T>>();
 
   constructor(options: TokenCacheOptions) {
-    checkOptionNames(options, ['store', 'refreshAhead', 'lease', 'keepExpired'], 'TokenCache');
-    const { store, refreshAhead, lease = 5000, keepExpired = 30 * 86_400_000 } = options;
+    checkOptionNames(options, ['store', 'refreshAhead', 'lease', 'keepExpired', 'timeout'], 'TokenCache');
+    const { store, refreshAhead, lease = 5000, keepExpired = 30 * 86_400_000, timeout } = options;
     checkStore(store, 'TokenCache');
     checkDuration(refreshAhead, 'refreshAhead', { orZero: true });
     checkDuration(lease, 'lease');
     checkDuration(keepExpired, 'keepExpired', { orZero: true });
-    this.#store = store as SealedStore<Entry<T>>;
-    this.#refreshAhead = refreshAhead;
-    this.#lease = lease;
-    this.#keepExpired = keepExpired;
+    checkDuration(timeout, 'timeout');
+    this.#entries = new TokenEntries(store, { refreshAhead, lease, keepExpired });
+    this.#unsaved = new UnsavedTokens(this.#entries);
+    this.#timeout = timeout;
   }
 
-  /** A valid token, from the cache or from `load`. If a refresh fails, a token that is still valid is returned. */
-  async get<V extends T = T>(id: string, load: TokenLoader<V>): Promise<V> {
+  /**
+   * A valid token, from the cache or from `load`. If a refresh fails, a token that is still valid is returned.
+   * What `load` returns is kept for the next load, also if it cannot be stored now or as it is.
+   */
+  async get<V extends T = T>(
+    id: string,
+    load: AbortableTokenLoader<V>,
+    options: TokenOptions = {},
+  ): Promise<V> {
     if (typeof load !== 'function') throw usageError('get needs a function that loads the token.');
-    const token = (await this.#store.get(id))?.token as Token<V> | undefined;
-    if (token && this.#now() < token.refreshAt) return token.value;
+    checkOptionNames(options, ['timeout', 'signal'], 'get');
+    const { timeout = this.#timeout, signal } = options;
+    checkDuration(timeout, 'timeout');
+    if (signal !== undefined) checkMethods(signal, ['throwIfAborted'], 'signal must be an AbortSignal.');
+    signal?.throwIfAborted();
+    const getting = this.#get({
+      id,
+      load: load as AbortableTokenLoader<unknown> as AbortableTokenLoader<T>,
+      timeout,
+    });
+    return (signal ? unlessAborted(signal, getting) : getting) as Promise<V>;
+  }
 
-    const refresh = this.#sharedRefresh(id, load as TokenLoader<unknown> as TokenLoader<T>) as Promise<V>;
-    const isValid = (): boolean => token !== undefined && this.#now() < token.expiresAt;
-    if (!isValid()) return refresh;
-    const fallBack = (): V | Promise<V> => (isValid() ? token!.value : refresh);
-    return within(PATIENCE_MS, refresh.catch(fallBack), fallBack) as Promise<V>;
+  /** Stores a token that came from elsewhere, such as a login. A load that is under way does not replace it. */
+  async set(id: string, loaded: LoadedToken<T>): Promise<void> {
+    if (!hasValue(loaded) || !isLifetime(loaded.ttl))
+      throw usageError('set needs { value, ttl }, with a positive number of milliseconds as ttl.');
+    const entry = {
+      generation: crypto.randomUUID(),
+      token: this.#entries.validFor(loaded.value, loaded.ttl),
+    };
+    const ttl = this.#entries.ttlOf(entry);
+    await this.#supersede(id, () => this.#entries.store.set(id, entry, { ttl }));
+  }
+
+  /**
+   * For a 401: the next `get` refreshes, and its `load` still gets the token as `previous`. With `isRejected`, that
+   * happens only if the cached token is the one that was rejected, so many callers cause one refresh.
+   * True if this call ended a valid token.
+   */
+  async expire(id: string, isRejected?: (value: T) => boolean): Promise<boolean> {
+    checkFunction(isRejected, 'isRejected');
+    const isToExpire = (token: Token<T>): boolean => {
+      if (!this.#entries.isValid(token)) return false;
+      const verdict = isRejected ? isRejected(token.value) : true;
+      // A promise would pass for true, and end each new token too.
+      if (isThenable(verdict)) throw usageError('isRejected must answer true or false, not with a promise.');
+      return Boolean(verdict);
+    };
+    const wasInMemory = this.#unsaved.expire(id, isToExpire);
+    await this.#unsaved.save(id);
+    let wasStored = false;
+    await this.#entries.change(id, (entry) => {
+      wasStored = entry?.token !== undefined && isToExpire(entry.token);
+      return wasStored ? { ...entry!, token: this.#entries.expired(entry!.token!) } : undefined;
+    });
+    return wasInMemory || wasStored;
   }
 
   /** Forgets the token. A load that is under way does not bring it back. */
   delete(id: string): Promise<boolean> {
+    return this.#supersede(id, () => this.#entries.store.delete(id));
+  }
+
+  /** For a shutdown: stores the tokens that an outage has left in memory, and throws if one is still not stored. */
+  flush(): Promise<void> {
+    return this.#unsaved.saveAll();
+  }
+
+  #supersede<R>(id: string, write: () => Promise<R>): Promise<R> {
     this.#refreshes.delete(id);
-    return this.#store.delete(id);
+    return this.#unsaved.supersede(id, write);
   }
 
-  #now(): number {
-    return this.#store.serializer.now();
+  async #get(request: Request<T>): Promise<T> {
+    const entry = await this.#unsaved.read(request.id);
+    const token = entry?.token;
+    if (this.#entries.isFresh(token)) return token!.value;
+
+    const replaces = token && entry.generation;
+    const running = this.#refreshes.get(request.id);
+    const refreshed = (running ?? this.#startRefresh(request, replaces)).outcome.then((outcome) => {
+      // A refresh that began before this call may know nothing of an `expire` or a `delete` that came between.
+      const isAnswer = !running || (running.replaces === replaces && outcome.generation !== replaces);
+      if (isAnswer) return outcome.token.value;
+      return this.#entries.isValid(token) ? token!.value : this.#get(request);
+    });
+    if (!this.#entries.isValid(token)) return refreshed;
+    const fallBack = (): T | Promise<T> => (this.#entries.isValid(token) ? token!.value : refreshed);
+    return within(PATIENCE_MS, refreshed.catch(fallBack), fallBack);
   }
 
-  #sharedRefresh(id: string, load: TokenLoader<T>): Promise<T> {
-    const running = this.#refreshes.get(id);
-    if (running) return running;
-    const refresh = this.#refresh(id, load).finally(() => {
-      if (this.#refreshes.get(id) === refresh) this.#refreshes.delete(id);
+  #startRefresh(request: Request<T>, replaces: string | undefined): Refresh<T> {
+    const outcome = this.#refresh(request).finally(() => {
+      if (this.#refreshes.get(request.id) === refresh) this.#refreshes.delete(request.id);
     });
     // The callers may all have gone on with the old token.
-    refresh.catch((error: unknown) => notify(this.#store.onError, error));
-    this.#refreshes.set(id, refresh);
+    outcome.catch((error: unknown) => this.#unsaved.report(error));
+    const refresh = { replaces, outcome };
+    this.#refreshes.set(request.id, refresh);
     return refresh;
   }
 
-  async #refresh(id: string, load: TokenLoader<T>): Promise<T> {
-    const holder = crypto.randomUUID();
-    const isDue = (entry?: Entry<T>): boolean => !entry?.token || this.#now() >= entry.token.refreshAt;
-    const isFree = (entry?: Entry<T>): boolean => !entry?.lease || Date.now() >= entry.lease.until;
+  async #refresh(request: Request<T>): Promise<EntryWithToken<T>> {
+    const { id } = request;
+    // If this process died during the next load, the token in memory would be lost with it.
+    await this.#unsaved.save(id);
+    const holder = new LeaseHolder(this.#entries, id, this.#unsaved.stuckHolder(id));
+    const isToTake = (entry?: Entry<T>): boolean =>
+      !this.#entries.isFresh(this.#unsaved.view(id, entry)?.token) && holder.mayTake(entry);
+
     for (let pause = 10; ; pause = Math.min(2 * pause, 200)) {
-      let entry = await this.#store.get(id);
-      if (isDue(entry) && isFree(entry)) {
-        entry = await this.#change(id, (current) => {
-          if (!isDue(current) || !isFree(current)) return current;
-          return { generation: holder, ...current, lease: { holder, until: Date.now() + this.#lease } };
-        });
-        if (entry?.lease?.holder === holder) return this.#loadAsHolder(id, entry, load);
+      let isTaken = false;
+      const stored = await this.#entries.change(id, (entry) => {
+        isTaken = isToTake(entry);
+        return isTaken ? holder.taken(entry) : undefined;
+      });
+      const entry = this.#unsaved.view(id, stored);
+      if (isTaken && stored!.lease!.from) {
+        // After an outage, the last holder may be about to store the successor of the token that is here.
+        await sleep(this.#entries.leaseTime / 2);
+      } else if (isTaken) {
+        return this.#load(request, holder, stored!.generation, entry!.token);
+      } else if (this.#entries.isValid(entry?.token)) {
+        // Not yet due, or valid while another process refreshes it.
+        return entry as EntryWithToken<T>;
+      } else if (entry?.lease?.isStuck) {
+        throw stuckElsewhere();
+      } else {
+        await sleep(pause);
       }
-      // Not yet due, or valid while another process refreshes it.
-      if (entry?.token && this.#now() < entry.token.expiresAt) return entry.token.value;
-      await sleep(pause);
     }
   }
 
-  async #loadAsHolder(id: string, held: Entry<T>, load: TokenLoader<T>): Promise<T> {
-    const { holder } = held.lease!;
-    const setLease = (until: number): Promise<unknown> =>
-      this.#change(id, (entry) =>
-        entry?.lease?.holder === holder ? { ...entry, lease: { holder, until } } : entry,
-      ).catch((error: unknown) => notify(this.#store.onError, error));
-    let renewal: Promise<unknown> | undefined;
-    const heartbeat = setInterval(() => {
-      renewal ??= setLease(Date.now() + this.#lease).finally(() => (renewal = undefined));
-    }, this.#lease / 4);
-    heartbeat.unref?.();
-    const stopRenewing = (): unknown => (clearInterval(heartbeat), renewal);
+  async #load(
+    { id, load, timeout }: Request<T>,
+    holder: LeaseHolder<T>,
+    generation: string,
+    previous: Token<T> | undefined,
+  ): Promise<EntryWithToken<T>> {
+    const call = this.#unsaved.begin(id, holder.name, generation);
+    const abort = new AbortController();
+    const previousValue = this.#entries.isKept(previous) ? previous!.value : undefined;
+    const loading = (async () => load(previousValue, { signal: abort.signal }))();
+    // Not tied to the timeout: an answer that comes too late for its callers is still kept.
+    const keeping = loading.then((loaded) => this.#keep(call, loaded));
+    keeping.catch(() => this.#unsaved.abandon(call));
 
-    let token: Token<T>;
     try {
-      token = this.#tokenFrom(await load(held.token?.value));
-      await stopRenewing();
-      await this.#keep(id, held.generation, token);
+      await holder.renewDuring(timeout ? within(timeout, loading, () => timedOut(timeout, abort)) : loading);
     } catch (error) {
-      await stopRenewing();
-      await setLease(0);
-      throw error;
+      return this.#afterFailure(id, holder, error);
     }
-    return token.value;
+    const token = await keeping;
+    return token ? { generation: call.to, token } : this.#afterFailure(id, holder, badResult());
   }
 
-  #tokenFrom(loaded: { value: T; ttl: number }): Token<T> {
-    checkDuration(loaded?.ttl ?? NaN, 'The ttl in the { value, ttl } that load returns');
-    const { value, ttl } = loaded;
-    const asked = this.#refreshAhead ?? Math.min(60_000, ttl / 2);
-    const expiresAt = this.#now() + ttl;
-    // A token that lives no longer than refreshAhead would be refreshed on every call.
-    return { value, expiresAt, refreshAt: expiresAt - (asked < ttl ? asked : ttl / 2) };
-  }
-
-  /** The old refresh token may be spent by now, so a short outage must not lose the new one. */
-  async #keep(id: string, generation: string, token: Token<T>): Promise<void> {
-    const next = { generation: crypto.randomUUID(), token };
-    for (let attempt = 1; ; attempt++) {
-      try {
-        await this.#change(id, (entry) => (entry?.generation === generation ? next : entry));
-        return;
-      } catch (error) {
-        if (attempt === STORE_ATTEMPTS || isBadRecord(error) || hasCode(error, 'ERR_USAGE')) throw error;
-        await sleep(50 * 2 ** attempt);
-      }
+  /** Gives nothing if the result holds nothing to keep. */
+  async #keep(call: Load, loaded: LoadedToken<T>): Promise<Token<T> | undefined> {
+    if (typeof loaded !== 'object' || loaded === null) {
+      this.#unsaved.abandon(call);
+      return undefined;
     }
+    if (hasValue(loaded) && isLifetime(loaded.ttl)) {
+      const token = this.#entries.validFor(loaded.value, loaded.ttl);
+      await this.#unsaved.keep(call, token);
+      return token;
+    }
+    const error = badResult();
+    this.#unsaved.report(error, 'A token was loaded without a valid ttl, so only the next load gets it.');
+    // An object with no `value` is most likely the provider's response itself.
+    const value = hasValue(loaded) ? loaded.value : (loaded as T);
+    await this.#unsaved.keep(call, this.#entries.onlyForLoad(value));
+    throw error;
   }
 
-  #change(id: string, change: (entry?: Entry<T>) => Entry<T> | undefined): Promise<Entry<T> | undefined> {
-    return this.#store.updateFor(id, change, (entry) => {
-      const untilForgotten = entry?.token ? entry.token.expiresAt + this.#keepExpired - this.#now() : 0;
-      return Math.max(untilForgotten, entry?.lease ? 2 * this.#lease : 1);
-    });
+  async #afterFailure(id: string, holder: LeaseHolder<T>, error: unknown): Promise<EntryWithToken<T>> {
+    if (this.#unsaved.stuckHolder(id) === holder.name) throw error;
+    const entry = this.#unsaved.view(id, await holder.release());
+    if (!this.#entries.isFresh(entry?.token)) throw error;
+    // An earlier load has answered meanwhile. That it had spent the refresh token may be why this one failed.
+    this.#unsaved.report(error);
+    return entry as EntryWithToken<T>;
   }
+}
+
+function hasValue(loaded: unknown): boolean {
+  return typeof loaded === 'object' && loaded !== null && 'value' in loaded;
+}
+
+function isLifetime(ttl: unknown): boolean {
+  return typeof ttl === 'number' && Number.isFinite(ttl) && ttl > 0;
+}
+
+function badResult(): SealpackError {
+  return usageError(
+    'load must return { value, ttl }, with a positive number of milliseconds as ttl. ' +
+      'If the provider may leave out expires_in, give a default.',
+  );
+}
+
+function stuckElsewhere(): SealpackError {
+  const message = 'Another process has the newest token, and cannot store it. Have load return plain data.';
+  return new SealpackError('ERR_UNSERIALIZABLE', message);
+}
+
+function timedOut(timeout: number, abort: AbortController): never {
+  const error = new SealpackError('ERR_TIMEOUT', `Loading the token timed out after ${timeout} ms.`);
+  abort.abort(error);
+  throw error;
 }

@@ -1,0 +1,256 @@
+// A refresh token often works once, so what `load` returned stays in this process until the store has it.
+//
+//   unsaved      the store has not taken it yet    it is written again and again
+//   refused      the serializer refused it         a plain copy is written in its place, again and again
+//   copied       the store has that copy           other processes get the copy as `previous`
+//   unstorable   the copy was refused too          the lease is kept, so that nobody uses the spent token
+//
+// In each state this process sees it in place of the stored token. It is forgotten once it is stored, or the
+// entry was deleted or replaced, or `keepExpired` is over.
+import { SealpackError, hasCode, isBadRecord } from '../base/errors.js';
+import { notify, warnOnce } from '../base/reporting.js';
+import { sleep, within } from '../base/timers.js';
+import { type Entry, type Token, type TokenEntries, belongsTo, isFree, isHeld } from './token-entry.js';
+
+/** One call of `load`. */
+export interface Load {
+  readonly id: string;
+  readonly holder: string;
+  /** The generation that it began in, and the one that its token starts. */
+  readonly from: string;
+  readonly to: string;
+  /** Later loads have higher numbers. */
+  readonly order: number;
+}
+
+interface Unsaved<T> extends Load {
+  token: Token<T>;
+  state: 'unsaved' | 'refused' | 'copied' | 'unstorable';
+  refusal?: unknown;
+}
+
+/** How long a caller waits for the store, when it could have a token from memory. */
+const PATIENCE_MS = 2000;
+/** How long a process that has nothing else to do stays to store a token. */
+const LINGER_MS = 60_000;
+
+export class UnsavedTokens<T> {
+  readonly #entries: TokenEntries<T>;
+  readonly #tokens = new Map<string, Unsaved<T>>();
+  /** The loads that have not returned, and whose id was not deleted since they began. */
+  readonly #awaited = new Set<Load>();
+  readonly #reported = new WeakSet<object>();
+  #loads = 0;
+
+  constructor(entries: TokenEntries<T>) {
+    this.#entries = entries;
+  }
+
+  begin(id: string, holder: string, generation: string): Load {
+    const load = { id, holder, from: generation, to: crypto.randomUUID(), order: this.#loads++ };
+    this.#awaited.add(load);
+    return load;
+  }
+
+  abandon(load: Load): void {
+    this.#awaited.delete(load);
+  }
+
+  /** Waits a little for the store to take the token. It throws if the serializer refuses it, and keeps it even so. */
+  async keep(load: Load, token: Token<T>): Promise<void> {
+    const isOvertaken = (this.#tokens.get(load.id)?.order ?? -1) > load.order;
+    if (!this.#awaited.delete(load) || isOvertaken) return;
+    const unsaved: Unsaved<T> = { ...load, token, state: 'unsaved' };
+    this.#tokens.delete(load.id);
+    this.#dropOldest();
+    this.#tokens.set(load.id, unsaved);
+    const settled = new Promise<void>((resolve) => this.#persist(unsaved, resolve));
+    await within(PATIENCE_MS, settled, () => {});
+    if (unsaved.refusal) throw unsaved.refusal;
+  }
+
+  /** The entry as this process is to see it. With a valid token in memory, it does not need the store. */
+  async read(id: string): Promise<Entry<T> | undefined> {
+    const unsaved = this.#tokens.get(id);
+    const reading = this.#entries.store.get(id);
+    if (!unsaved) return this.view(id, await reading);
+
+    const compared = reading.then((entry) => {
+      if (!continues(entry, unsaved)) this.#drop(unsaved);
+      return this.view(id, entry);
+    });
+    // Nothing watches a copied token, so it may have been replaced or deleted long ago.
+    if (unsaved.state === 'copied') return compared;
+    const fromMemory = (): Entry<T> | Promise<Entry<T> | undefined> =>
+      this.#isCurrent(unsaved) && this.#entries.isValid(unsaved.token)
+        ? { generation: unsaved.to, token: unsaved.token }
+        : compared;
+    const orFromMemory = compared.catch((error: unknown) => (isBadRecord(error) ? compared : fromMemory()));
+    return within(PATIENCE_MS, orFromMemory, fromMemory);
+  }
+
+  /** A stored entry, with the unsaved token in place of the one that it follows. */
+  view(id: string, entry: Entry<T> | undefined): Entry<T> | undefined {
+    const unsaved = this.#tokens.get(id);
+    if (!unsaved || !continues(entry, unsaved)) return entry;
+    // The write has arrived, though its answer has not. Another process may have expired the token since.
+    if (unsaved.state === 'unsaved' && entry.generation === unsaved.to) return entry;
+    return { ...entry, generation: unsaved.to, token: unsaved.token };
+  }
+
+  /** The name under which this process keeps the lease for a token that cannot be stored. */
+  stuckHolder(id: string): string | undefined {
+    const unsaved = this.#tokens.get(id);
+    return unsaved?.state === 'unstorable' ? unsaved.holder : undefined;
+  }
+
+  /** True if there was a token in memory, and `isRejected` picked it. */
+  expire(id: string, isRejected: (token: Token<T>) => boolean): boolean {
+    const unsaved = this.#tokens.get(id);
+    if (!unsaved || !isRejected(unsaved.token)) return false;
+    unsaved.token = this.#entries.expired(unsaved.token);
+    return true;
+  }
+
+  /** Runs a write that ends all earlier tokens of the id. If it fails, they stay. */
+  async supersede<R>(id: string, write: () => Promise<R>): Promise<R> {
+    const firstLater = this.#loads;
+    const result = await write();
+    const isEarlier = (load?: Load): boolean => load?.id === id && load.order < firstLater;
+    for (const load of this.#awaited) if (isEarlier(load)) this.#awaited.delete(load);
+    if (isEarlier(this.#tokens.get(id))) this.#tokens.delete(id);
+    return result;
+  }
+
+  /** One attempt, now. It throws if the store is down. */
+  async save(id: string): Promise<void> {
+    const unsaved = this.#tokens.get(id);
+    if (unsaved) await this.#attempt(unsaved);
+  }
+
+  /** Throws if any token is left that would end with this process. */
+  async saveAll(): Promise<void> {
+    const attempts = [...this.#tokens.values()].map(async (unsaved) => {
+      await this.#attempt(unsaved);
+      if (this.#isCurrent(unsaved) && unsaved.state === 'unstorable') throw unsaved.refusal;
+    });
+    await Promise.allSettled(attempts);
+    await Promise.all(attempts);
+  }
+
+  /** Tells `onError`, once for each error. With `advice`, an error that nobody listens for becomes a warning. */
+  report(error: unknown, advice?: string): void {
+    if (error instanceof SealpackError) {
+      if (this.#reported.has(error)) return;
+      this.#reported.add(error);
+    }
+    const { onError } = this.#entries.store;
+    if (onError) notify(onError, error);
+    else if (advice) warnOnce('SEALPACK_TOKEN_NOT_STORED', `${advice} Give the store an onError to see why.`);
+  }
+
+  /** Calls `onSettled` when the store has had all that it can take. Never rejects. */
+  async #persist(unsaved: Unsaved<T>, onSettled: () => void): Promise<void> {
+    const { leaseTime } = this.#entries;
+    const startedAt = Date.now();
+    let hasFailed = false;
+    for (let pause = 50; ; pause *= 2) {
+      const timer = { background: unsaved.state === 'unstorable' || Date.now() - startedAt > LINGER_MS };
+      try {
+        // An attempt on a dead connection must not hold up the next.
+        await within(Math.max(leaseTime, PATIENCE_MS), this.#attempt(unsaved), noAnswer, timer);
+        onSettled();
+      } catch (error) {
+        if (!hasFailed) this.report(error, 'A new token is only in memory until its store takes it.');
+        hasFailed = true;
+      }
+      if (!this.#isCurrent(unsaved) || unsaved.state === 'copied') return onSettled();
+      // Several attempts fit in the time for which another process only claims a lapsed lease.
+      await sleep(Math.min(pause, leaseTime / 8), timer);
+    }
+  }
+
+  /** Attempts may overlap: each is a compare-and-swap. */
+  async #attempt(unsaved: Unsaved<T>): Promise<void> {
+    if (unsaved.state === 'unsaved') {
+      const refusal = await this.#write(unsaved, () => unsaved.token);
+      if (!refusal) return this.#drop(unsaved);
+      if (unsaved.state === 'unsaved') {
+        unsaved.state = 'refused';
+        unsaved.refusal = refusal;
+        this.report(refusal, 'A token cannot be stored as it is. Have load return plain data.');
+      }
+    }
+    if (unsaved.state === 'refused') {
+      const copy = plainCopy(unsaved.token.value) as T;
+      const asPrevious = (): Token<T> => ({ ...this.#entries.expired(unsaved.token), value: copy });
+      const isRefused = copy === undefined || (await this.#write(unsaved, asPrevious));
+      unsaved.state = isRefused ? 'unstorable' : 'copied';
+    }
+    if (unsaved.state === 'unstorable') await this.#keepLease(unsaved);
+  }
+
+  /** Returns the error if the fault lies in the token, and throws if it lies elsewhere. */
+  async #write(unsaved: Unsaved<T>, tokenOf: () => Token<T>): Promise<SealpackError | undefined> {
+    let next: Entry<T> | undefined;
+    try {
+      const outcome = await this.#entries.change(unsaved.id, (entry) => {
+        next = undefined;
+        if (!this.#isCurrent(unsaved) || entry?.generation !== unsaved.from) return undefined;
+        // If another load has begun meanwhile, its token will be the newer one: it keeps its right to store it.
+        const isOvertaken = !isFree(entry.lease) && !belongsTo(entry.lease, unsaved.holder);
+        next = isOvertaken ? { ...entry, token: tokenOf() } : { generation: unsaved.to, token: tokenOf() };
+        return next;
+      });
+      if (!continues(outcome, unsaved)) this.#drop(unsaved);
+    } catch (error) {
+      if (hasCode(error, 'ERR_KEY_ERASED')) this.#drop(unsaved);
+      else if (next && (isBadRecord(error) || hasCode(error, 'ERR_USAGE'))) return error;
+      else throw error;
+    }
+    return undefined;
+  }
+
+  async #keepLease(unsaved: Unsaved<T>): Promise<void> {
+    const outcome = await this.#entries.change(unsaved.id, (entry) => {
+      if (!this.#isCurrent(unsaved) || !continues(entry, unsaved)) return undefined;
+      if (isHeld(entry.lease) && !belongsTo(entry.lease, unsaved.holder)) return undefined;
+      return { ...entry, lease: { ...this.#entries.leaseFor(unsaved.holder), isStuck: true } };
+    });
+    if (!continues(outcome, unsaved) || !this.#entries.isKept(unsaved.token)) this.#drop(unsaved);
+  }
+
+  #isCurrent(unsaved: Unsaved<T>): boolean {
+    return this.#tokens.get(unsaved.id) === unsaved;
+  }
+
+  #drop(unsaved: Unsaved<T>): void {
+    if (this.#isCurrent(unsaved)) this.#tokens.delete(unsaved.id);
+  }
+
+  /** Nothing else would remove a copied token whose id is not asked for again. */
+  #dropOldest(): void {
+    for (const unsaved of this.#tokens.values()) {
+      if (unsaved.state !== 'copied' || this.#entries.isKept(unsaved.token)) return;
+      this.#drop(unsaved);
+    }
+  }
+}
+
+/** True unless the entry was deleted, or given another load's token, since this load began. */
+function continues<T>(entry: Entry<T> | undefined, load: Load): entry is Entry<T> {
+  return entry?.generation === load.from || entry?.generation === load.to;
+}
+
+function noAnswer(): never {
+  throw new SealpackError('ERR_STORAGE', 'The store gave no answer when it was given a new token.');
+}
+
+/** What JSON makes of a value, or undefined if it makes nothing. */
+function plainCopy(value: unknown): unknown {
+  try {
+    return JSON.parse(JSON.stringify(value, (_name, part) => (typeof part === 'bigint' ? `${part}` : part)));
+  } catch {
+    return undefined;
+  }
+}

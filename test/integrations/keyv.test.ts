@@ -43,3 +43,56 @@ test('lets an outage through, and reports it even under the defaults of Keyv', a
   await plain.on('error', listener).get('a');
   expect(listener.mock.lastCall[0].code).toBe('ERR_STORAGE');
 });
+
+test('two Keyvs on one adapter keep their namespaces apart in clear', async () => {
+  const options = new KeyvSealed(storeOn()).keyvOptions;
+  const [a, b] = ['a', 'a:b'].map((namespace) => new Keyv({ ...options, namespace }));
+  const both = () => Promise.all([a.get('k'), b.get('k')]);
+  await Promise.all([a.set('k', 'A'), b.set('k', 'B')]);
+  await a.clear();
+  expect(await both()).toEqual([undefined, 'B']);
+  await a.set('k', 'A');
+  await b.clear();
+  expect(await both()).toEqual(['A', undefined]);
+});
+
+test.each([
+  ['a', 'b'],
+  ['b', 'a'],
+])('entries that the first release labelled alike are cleared apart: %s, then %s', async (first, second) => {
+  const store = storeOn();
+  for (const name of 'ab') await store.set(`${name}:k`, { namespace: 'b', data: { value: name } });
+  await store.set('c:k', { namespace: 'c', data: { value: 'c' } });
+  const adapter = new KeyvSealed(store);
+  const keyvs = { a: new Keyv({ ...adapter.keyvOptions, namespace: 'a' }) };
+  keyvs.b = new Keyv({ ...adapter.keyvOptions, namespace: 'b' });
+  await keyvs[first].clear();
+  expect([await keyvs[first].has('k'), await keyvs[second].get('k')]).toEqual([false, second]);
+  await keyvs[second].clear();
+  expect(await store.keyUsage()).toEqual({ k1: 1 });
+  expect(await keyvOn(store, { namespace: 'c' }).get('k')).toBe('c');
+});
+
+test('clear refuses to guess between Keyvs that share a bare adapter, and the cure works', async () => {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  const store = storeOn();
+  const adapter = new KeyvSealed(store);
+  const [a, b] = ['a', 'b'].map((namespace) => new Keyv(adapter, { namespace, throwOnErrors: true }));
+  expect(warn.mock.lastCall[1].code).toBe('SEALPACK_KEYV_SHARED');
+  warn.mockRestore();
+  await Promise.all([a.set('k', 'A'), b.set('k', 'B')]);
+  await rejects(a.clear(), 'ERR_USAGE');
+  await new Keyv(new KeyvSealed(store), { namespace: 'a' }).clear();
+  expect([await a.get('k'), await b.get('k')]).toEqual([undefined, 'B']);
+});
+
+test('a Keyv that changes its namespace, and the adapter itself, still clear', async () => {
+  const adapter = new KeyvSealed(storeOn());
+  const keyv = new Keyv(adapter.keyvOptions);
+  keyv.namespace = 'renamed';
+  for (const clear of [() => keyv.clear(), () => adapter.clear()]) {
+    await keyv.set('k', 1);
+    await clear();
+    expect(await keyv.has('k')).toBe(false);
+  }
+});

@@ -1,0 +1,268 @@
+// With a provider whose refresh tokens work once.
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { SealedStore, TokenCache, memoryBackend } from '../../src/store/index.js';
+import { rejects, serializerFor, sleep } from '../support/setup.js';
+import { oneTimeProvider, unreliable } from './token-parts.js';
+
+beforeEach(() => void vi.useFakeTimers());
+afterEach(() => void vi.useRealTimers());
+const pass = (milliseconds) => vi.advanceTimersByTimeAsync(milliseconds);
+/** Lets time pass until the call ends, and gives the token's number or the error's code. */
+async function outcomeOf(call) {
+  let outcome;
+  call.then(
+    (value) => (outcome = value.number),
+    (error) => (outcome = error.code ?? error.message),
+  );
+  await pass(0);
+  for (let waited = 0; outcome === undefined && waited < 30_000; waited += 100) await pass(100);
+  return outcome;
+}
+
+/** Two processes on one store, whose first token has just expired. */
+async function fleet({ isCold = false, limits, ...options } = {}) {
+  const [shared, provider] = [memoryBackend(), oneTimeProvider()];
+  const [one, other] = [0, 1].map(() => {
+    const [link, onError] = [unreliable(shared), vi.fn()];
+    const serializer = serializerFor([], { limits });
+    const store = new SealedStore({ serializer, backend: link.backend, namespace: 'tokens', onError });
+    const cache = new TokenCache({ store, ...options });
+    const get = (shape = (value) => ({ value, ttl: 600_000 }), getOptions) =>
+      cache.get('api', async (previous, context) => shape(provider.refresh(previous), context), getOptions);
+    return { link, cache, get, codes: () => onError.mock.calls.map(([error]) => error.code) };
+  });
+  if (!isCold) await one.get((value) => ({ value, ttl: 1000 }));
+  await pass(1000);
+  const cutOff =
+    (...members) =>
+    (value) => {
+      for (const { link } of members) link.isDown = true;
+      return { value, ttl: 3_600_000 };
+    };
+  return { one, other, provider, cutOff };
+}
+
+test.each([undefined, NaN, 0, -5, Infinity, '3600', null])(
+  'a ttl of %s is an error, and the token is still the next previous',
+  async (ttl) => {
+    const { one, other } = await fleet({ keepExpired: 5000 });
+    expect(await outcomeOf(one.get((value) => ({ value, ttl })))).toBe('ERR_USAGE');
+    expect(one.codes()).toEqual(['ERR_USAGE']);
+    await pass(60_000);
+    expect(await outcomeOf(other.get())).toBe(3);
+  },
+);
+
+test("the provider's response, returned bare, is still the next previous", async () => {
+  const { one, other } = await fleet();
+  expect(await outcomeOf(one.get((value) => value))).toBe('ERR_USAGE');
+  expect(await outcomeOf(other.get())).toBe(3);
+});
+
+class TokenSet {}
+test.each([
+  ['an unknown class', (value) => Object.assign(new TokenSet(), value)],
+  ['a function', (value) => ({ ...value, big: 1n, claims() {} })],
+])('a value with %s is served here, and others refresh from its plain copy', async (_name, spoil) => {
+  const { one, other } = await fleet();
+  let spoilt;
+  const code = await outcomeOf(one.get((value) => ({ value: (spoilt = spoil(value)), ttl: 600_000 })));
+  expect(code).toMatch(/ERR_CLASS_NOT_ALLOWED|ERR_UNSERIALIZABLE/);
+  expect(one.codes()).toEqual([code]);
+  expect(await one.get()).toBe(spoilt);
+  expect([await outcomeOf(other.get()), await outcomeOf(one.get())]).toEqual([3, 3]);
+});
+
+test('if not even a copy can be stored, no other process uses the spent token', async () => {
+  const { one, other } = await fleet({ limits: { maxBytes: 2000 } });
+  const huge = (value) => ({ value: { ...value, photo: 'x'.repeat(5000) }, ttl: 600_000 });
+  expect(await outcomeOf(one.get(huge))).toBe('ERR_LIMIT');
+  await pass(60_000);
+  expect([await outcomeOf(one.get()), await outcomeOf(other.get())]).toEqual([2, 'ERR_UNSERIALIZABLE']);
+  await rejects(one.cache.flush(), 'ERR_LIMIT');
+  await one.cache.expire('api');
+  await expect(one.cache.get('api', () => Promise.reject(new Error('busy')))).rejects.toThrow('busy');
+  expect(await outcomeOf(other.get())).toBe('ERR_UNSERIALIZABLE');
+  expect([await outcomeOf(one.get()), await outcomeOf(other.get())]).toEqual([3, 3]);
+});
+
+test.each([
+  ['a refreshed', false, 2],
+  ['a first', true, 1],
+])(
+  '%s token outlasts an outage of ten minutes, and is stored with no further call',
+  async (_, isCold, number) => {
+    const { one, other, cutOff } = await fleet({ isCold });
+    expect(await outcomeOf(one.get(cutOff(one, other)))).toBe(number);
+    await pass(600_000);
+    expect([await outcomeOf(one.get()), await outcomeOf(other.get())]).toEqual([number, 'ERR_STORAGE']);
+    expect(one.codes()).toEqual(['ERR_STORAGE']);
+    await rejects(one.cache.flush(), 'ERR_STORAGE');
+    one.link.isDown = other.link.isDown = false;
+    await pass(1000);
+    expect(await outcomeOf(other.get())).toBe(number);
+    await one.cache.flush();
+  },
+);
+
+test('a process that is back first after an outage does not use the spent token', async () => {
+  const { one, other, cutOff, provider } = await fleet();
+  await outcomeOf(one.get(cutOff(one, other)));
+  await pass(60_000);
+  other.link.isDown = false;
+  const early = other.get();
+  await pass(1500);
+  one.link.isDown = false;
+  expect([await outcomeOf(early), provider.refused]).toEqual([2, 0]);
+});
+
+test('nor does it while the load that the outage interrupted still runs', async () => {
+  const { one, other, cutOff, provider } = await fleet();
+  const slow = one.get(async (value) => {
+    const loaded = cutOff(one)(value);
+    await sleep(20_000);
+    return loaded;
+  });
+  await pass(10_000);
+  const early = other.get();
+  await pass(100);
+  one.link.isDown = false;
+  expect([await outcomeOf(slow), await outcomeOf(early), provider.refused]).toEqual([2, 2, 0]);
+});
+
+test('a write that hangs holds up neither the caller nor the next attempt', async () => {
+  const { one, other } = await fleet();
+  const hangOnce = (value) => {
+    vi.spyOn(one.link.backend, 'swap').mockImplementationOnce(() => new Promise(() => {}));
+    return { value, ttl: 600_000 };
+  };
+  expect([await outcomeOf(one.get(hangOnce)), await outcomeOf(other.get())]).toEqual([2, 2]);
+});
+
+test('a token in memory does not bring back one that was deleted', async () => {
+  const { one, other, cutOff, provider } = await fleet();
+  await outcomeOf(one.get(cutOff(one)));
+  await other.cache.delete('api');
+  provider.logInAgain();
+  one.link.isDown = false;
+  await pass(1000);
+  expect([await outcomeOf(other.get()), await outcomeOf(one.get())]).toEqual([3, 3]);
+});
+
+test('a token in memory can be expired while the store is down', async () => {
+  const { one, other, cutOff } = await fleet();
+  await outcomeOf(one.get(cutOff(one)));
+  await rejects(one.cache.expire('api'), 'ERR_STORAGE');
+  expect(await outcomeOf(one.get())).toBe('ERR_STORAGE');
+  one.link.isDown = false;
+  expect(await outcomeOf(other.get())).toBe(3);
+});
+
+test('without onError, a token that is only in memory gets a warning', async () => {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  const link = unreliable(memoryBackend());
+  const store = new SealedStore({ serializer: serializerFor(), backend: link.backend, namespace: 't' });
+  const load = () => ((link.isDown = true), { value: { number: 1 }, ttl: 600_000 });
+  expect(await outcomeOf(new TokenCache({ store }).get('api', load))).toBe(1);
+  expect(warn.mock.lastCall[1].code).toBe('SEALPACK_TOKEN_NOT_STORED');
+  warn.mockRestore();
+});
+
+test('fifty callers that saw the same token rejected cause one refresh', async () => {
+  const { one, other } = await fleet();
+  const rejected = await one.get();
+  const callers = Array.from({ length: 50 }, async (_, index) => {
+    const { cache, get } = index % 2 ? one : other;
+    await sleep(index * 10);
+    const didExpire = await cache.expire('api', ({ number }) => number === rejected.number);
+    const { number } = await get((value) => sleep(200).then(() => ({ value, ttl: 600_000 })));
+    return { didExpire, number };
+  });
+  await pass(2000);
+  const results = await Promise.all(callers);
+  expect(new Set(results.map(({ number }) => number))).toEqual(new Set([3]));
+  expect(results.filter(({ didExpire }) => didExpire)).toHaveLength(1);
+});
+
+test('an expired token is not the fallback of a failed refresh, also on a slower clock', async () => {
+  const { one, other } = await fleet({ keepExpired: 1000 });
+  await outcomeOf(one.get());
+  await pass(10_000);
+  expect([await one.cache.expire('api'), await one.cache.expire('api')]).toEqual([true, false]);
+  vi.setSystemTime(Date.now() - 5000);
+  await expect(other.cache.get('api', () => Promise.reject(new Error('busy')))).rejects.toThrow('busy');
+  await pass(10_000);
+  expect(await outcomeOf(other.get())).toBe(3);
+});
+
+test('a call after expire does not take the rejected token from a refresh that began before', async () => {
+  const { one, other } = await fleet();
+  const swap = one.link.backend.swap;
+  const slowAnswer = (value) => {
+    const late = (...call) => swap(...call).finally(() => sleep(500));
+    vi.spyOn(one.link.backend, 'swap').mockImplementationOnce(late);
+    return { value, ttl: 600_000 };
+  };
+  one.get(slowAnswer);
+  await pass(100);
+  expect(await other.cache.expire('api', ({ number }) => number === 2)).toBe(true);
+  expect(await outcomeOf(one.get())).toBe(3);
+});
+
+test('a load that hangs times out, is aborted, and frees the lease', async () => {
+  const { one, other } = await fleet({ timeout: 3000 });
+  let seen;
+  const hang = (_previous, { signal }) => ((seen = signal), new Promise(() => {}));
+  expect(await outcomeOf(one.cache.get('api', hang))).toBe('ERR_TIMEOUT');
+  expect(seen.reason.code).toBe('ERR_TIMEOUT');
+  expect((await other.get()).number).toBe(2);
+});
+
+test('an answer that comes after the timeout is kept, and serves a load that failed for it', async () => {
+  const { one, other, provider } = await fleet();
+  const late = (value) => sleep(5000).then(() => ({ value, ttl: 600_000 }));
+  expect(await outcomeOf(one.get(late, { timeout: 1000 }))).toBe('ERR_TIMEOUT');
+  const second = other.cache.get('api', (previous) => sleep(6000).then(() => provider.refresh(previous)));
+  expect([await outcomeOf(second), provider.refused]).toEqual([2, 1]);
+});
+
+test.each([2000, 6000])('a late answer does not replace that of a later load of %i ms', async (time) => {
+  const { one, other } = await fleet();
+  const answer = (number, after) => () => sleep(after).then(() => ({ value: { number }, ttl: 600_000 }));
+  await outcomeOf(one.cache.get('api', answer(2, 5000), { timeout: 1000 }));
+  other.cache.get('api', answer(3, time));
+  await pass(10_000);
+  expect(await outcomeOf(one.get())).toBe(3);
+});
+
+test("a caller's signal ends its own wait, and not the load", async () => {
+  const { one } = await fleet();
+  const abort = new AbortController();
+  const slow = (value) => sleep(5000).then(() => ({ value, ttl: 600_000 }));
+  const [impatient, patient] = [one.get(slow, { signal: abort.signal }), one.get(slow)];
+  abort.abort(new Error('left'));
+  expect([await outcomeOf(impatient), await outcomeOf(patient)]).toEqual(['left', 2]);
+  expect(await outcomeOf(one.get(slow, { signal: abort.signal }))).toBe('left');
+});
+
+test('the token of a new login wins over a refresh that is under way', async () => {
+  const { one, other } = await fleet();
+  one.get((value) => sleep(500).then(() => ({ value, ttl: 600_000 })));
+  await pass(100);
+  await other.cache.set('api', { value: { number: 100 }, ttl: 600_000 });
+  await pass(1000);
+  expect(await outcomeOf(one.get())).toBe(100);
+});
+
+test('wrong use is refused', async () => {
+  const { one } = await fleet();
+  await one.get();
+  await rejects(one.get(undefined, { timeout: '1s' }), 'ERR_USAGE');
+  await rejects(one.get(undefined, { signal: new AbortController() }), 'ERR_USAGE');
+  await rejects(one.cache.set('api', { value: 1 }), 'ERR_USAGE');
+  await rejects(one.cache.expire('api', 'token'), 'ERR_USAGE');
+  await rejects(
+    one.cache.expire('api', async () => false),
+    'ERR_USAGE',
+  );
+});

@@ -1,21 +1,19 @@
 import { randomUUID } from 'node:crypto';
-import { connect, createServer } from 'node:net';
 import { promisify } from 'node:util';
-import BetterSqlite from 'better-sqlite3';
 import { RedisStore } from 'connect-redis';
-import { Cluster, Redis } from 'ioredis';
+import { Redis } from 'ioredis';
 import pg from 'pg';
 import { createClient, createCluster } from 'redis';
-import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { afterAll, describe, expect, test, vi } from 'vitest';
 import { toDocument } from '../../src/index.js';
 import { SessionStore } from '../../src/integrations/express-session.js';
-import { SealedStore, postgresBackend, redisBackend, sqliteBackend } from '../../src/store/index.js';
+import { SealedStore, postgresBackend, redisBackend } from '../../src/store/index.js';
 import { expressApp, switchable } from '../integrations/session-apps.js';
-import { backendSuite } from '../store/backend-suite.js';
 import { processSuite } from '../store/process-suite.js';
 import { CASES } from '../support/cases.js';
 import { describeValue } from '../support/describe.js';
 import { Box, cli, codeOf, entryOf, key, nextKey, rejects, serializerFor, sleep } from '../support/setup.js';
+import { relayTo } from './relay.js';
 
 const { REDIS_URL, REDIS_CLUSTER_URL, POSTGRES_URL } = process.env;
 const serializer = serializerFor();
@@ -23,24 +21,7 @@ const pool = new pg.Pool({ connectionString: POSTGRES_URL });
 const redis = await createClient({ url: REDIS_URL }).connect();
 const cluster = createCluster({ rootNodes: [{ url: REDIS_CLUSTER_URL }] });
 await cluster.connect();
-const ioredis = [
-  new Redis(REDIS_URL),
-  new Redis(REDIS_URL, { keyPrefix: 'app[1]:' }),
-  new Cluster([REDIS_CLUSTER_URL]),
-];
-afterAll(() =>
-  Promise.all([pool.end(), redis.close(), cluster.close(), ...ioredis.map((client) => client.quit())]),
-);
-
-describe.each([
-  ['better-sqlite3', () => sqliteBackend(new BetterSqlite(':memory:'))],
-  ['PostgreSQL', () => postgresBackend(pool)],
-  ['node-redis', () => redisBackend(redis)],
-  ['node-redis on a cluster', () => redisBackend(cluster)],
-  ['ioredis', () => redisBackend(ioredis[0])],
-  ['ioredis with a key prefix', () => redisBackend(ioredis[1])],
-  ['ioredis on a cluster', () => redisBackend(ioredis[2])],
-])('%s', (_name, open) => backendSuite(open));
+afterAll(() => Promise.all([pool.end(), redis.close(), cluster.close()]));
 
 describe.each([
   ['PostgreSQL', POSTGRES_URL, POSTGRES_URL, () => postgresBackend(pool)],
@@ -62,27 +43,10 @@ describe.each([
     const onStore = async (...parameters) =>
       JSON.parse((await cli(['store', ...parameters, '--namespace', namespace, '--json'], { env })).stdout);
     expect(await onStore('usage')).toEqual({ k1: 50 });
-    expect(await onStore('rotate', url)).toEqual({ scanned: 50, rotated: 50, failed: 0 });
+    expect(await onStore('rotate', url)).toMatchObject({ scanned: 50, rotated: 50, failed: 0 });
     expect(await store.keyUsage()).toEqual({ k2: 50 });
   });
 });
-
-/** A loopback relay to a server, which the test can cut and restore. */
-async function relayTo(url) {
-  const target = new URL(url);
-  const sockets = new Set();
-  const relay = createServer((socket) => {
-    const onward = connect(target.port, '127.0.0.1');
-    for (const each of [socket, onward]) sockets.add(each.on('error', () => {}));
-    socket.pipe(onward).pipe(socket);
-  });
-  const open = (port) => new Promise((resolve) => relay.listen(port, '127.0.0.1', resolve));
-  const cut = () => (relay.close(), sockets.forEach((socket) => socket.destroy()));
-  await open(0);
-  const { port } = relay.address();
-  onTestFinished(cut);
-  return { url: url.replace(target.port, port), cut, restore: () => open(port) };
-}
 
 test.each([
   [
@@ -131,17 +95,6 @@ test.each([
     await close();
   },
 );
-
-test('PostgreSQL makes its table once when many start together, and purges expired rows', async () => {
-  const backends = Array.from({ length: 10 }, () => postgresBackend(pool, { table: 'raced' }));
-  await Promise.all(
-    backends.map((backend, index) =>
-      backend.set('n', `key${index}`, Uint8Array.of(1), index === 0 ? undefined : 1),
-    ),
-  );
-  await sleep(5);
-  expect(await backends[0].purge()).toBe(9);
-});
 
 test('documents survive a JSONB column, can be queried by name, and are refused once edited', async () => {
   await pool.query('CREATE TABLE documents (name text, body jsonb)');

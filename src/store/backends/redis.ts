@@ -1,14 +1,22 @@
+import { quote, usageError } from '../../base/errors.js';
 import { checkDuration, checkOptionNames } from '../../base/option-checks.js';
-import { within } from '../../base/timers.js';
-import { type Backend, type BackendEntry, PAGE_LENGTH } from '../backend.js';
+import { warnOnce } from '../../base/reporting.js';
+import type { Backend, BackendEntry } from '../backend.js';
 import { HASH_LENGTH } from '../location.js';
-import { type Argument, connectionOf } from './redis-clients.js';
+import { type RedisConnection, inTime } from './redis/connection.js';
+import { type Ioredis, ioredisConnection } from './redis/ioredis.js';
+import { type NodeRedis, nodeRedisConnection } from './redis/node-redis.js';
+import { scanKeys } from './redis/scan.js';
+import { type Write, writerOn } from './redis/writes.js';
 
 /** Options of `redisBackend`. */
 export interface RedisOptions {
   /** Milliseconds until an unanswered command is an error. Clients would wait out an outage. Default 5,000. */
   timeout?: number;
-  /** What comes before `sealpack:` in each Redis key. */
+  /**
+   * What comes before `sealpack:` in each Redis key, in place of the client's own `keyPrefix`. The default is
+   * the client's under ioredis 5.9 or later, and none under other clients.
+   */
   keyPrefix?: string;
 }
 
@@ -19,109 +27,94 @@ export interface RedisBackend extends Backend {
   keyPrefixes(): Promise<string[]>;
 }
 
+const MARK = 'sealpack:';
+// The exact length keeps namespace "a" apart from "a:b".
 const ANY_HASH = '?'.repeat(HASH_LENGTH);
-const literal = (text: string): string => text.replace(/[\\*?[\]]/g, '\\$&');
 
-// ARGV: expected, next, expiry. A record is never empty, so the empty string stands for absent.
-const SWAP = `
-if (redis.call('GET', KEYS[1]) or '') ~= ARGV[1] then return 0 end
-if ARGV[2] == '' then redis.call('DEL', KEYS[1])
-elseif ARGV[3] == '' then redis.call('SET', KEYS[1], ARGV[2])
-elseif ARGV[3] == 'keep' then redis.call('SET', KEYS[1], ARGV[2], 'KEEPTTL')
-else redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) end
-return 1`;
-
-function argument(record: Uint8Array | undefined): Argument {
-  return record ? Buffer.from(record.buffer, record.byteOffset, record.length) : '';
-}
-
-/** Keeps records in Redis 6 or later, as `sealpack:<namespace>:<hash>`. Takes a client or cluster of node-redis or ioredis. */
+/**
+ * Keeps records in Redis 6 or later, as `sealpack:<namespace>:<hash>`. Takes a client, pool, sentinel or cluster
+ * of node-redis, or a client or cluster of ioredis or iovalkey.
+ */
 export function redisBackend(client: object, options: RedisOptions = {}): RedisBackend {
   checkOptionNames(options, ['timeout', 'keyPrefix'], 'redisBackend');
-  const { timeout = 5000, keyPrefix = '' } = options;
+  const { timeout = 5000 } = options;
   checkDuration(timeout, 'timeout');
-  const connection = connectionOf(client, Math.ceil(timeout));
+  const connection = connectionOf(client);
+  const start = prefixFor(connection, options.keyPrefix) + MARK;
+  const writeBefore = writerOn(connection);
 
-  function inTime<T>(reply: Promise<T>): Promise<T> {
-    return within(timeout, reply, () => {
-      throw new Error(`Redis gave no answer in ${timeout} ms.`);
-    });
-  }
-
-  function send(
-    namespace: string,
-    key: string,
-    before: Argument[],
-    after: Argument[] = [],
-  ): Promise<unknown> {
-    const redisKey = `${keyPrefix}sealpack:${namespace}:${key}`;
-    return inTime(connection.send(redisKey, [...before, redisKey, ...after]));
-  }
+  const keyAt = (namespace: string, key: string): string => `${start}${namespace}:${key}`;
+  const write = (change: Write): Promise<boolean> =>
+    inTime(timeout, (deadline) => writeBefore(change, deadline));
 
   async function get(namespace: string, key: string): Promise<Uint8Array | undefined> {
-    return ((await send(namespace, key, ['GET'])) as Buffer | null) ?? undefined;
-  }
-
-  const start = `${connection.keyPrefix}${keyPrefix}sealpack:`;
-
-  async function* matching(pattern: string): AsyncGenerator<string[]> {
-    const masters = await inTime(connection.masters());
-    // An empty scan would tell an operator that a key is no longer in use.
-    if (masters.length === 0) throw new Error('The Redis cluster is not connected.');
-    for (const master of masters) {
-      let cursor = '0';
-      do {
-        const reply = (await inTime(
-          master(['SCAN', cursor, 'MATCH', pattern, 'COUNT', String(PAGE_LENGTH)]),
-        )) as [Buffer, Buffer[]];
-        cursor = String(reply[0]);
-        yield reply[1].map(String);
-      } while (cursor !== '0');
-    }
+    const at = keyAt(namespace, key);
+    const record = await inTime(timeout, (deadline) => connection.send(at, ['GET', at], deadline));
+    return (record as Buffer | null) ?? undefined;
   }
 
   async function distinct(pattern: string, partOf: (redisKey: string) => string): Promise<string[]> {
     const parts = new Set<string>();
-    for await (const redisKeys of matching(pattern))
+    for await (const redisKeys of scanKeys(connection, pattern, timeout)) {
       for (const redisKey of redisKeys) parts.add(partOf(redisKey));
+    }
     return [...parts];
   }
 
   return {
     get,
-    async set(namespace, key, record, ttl) {
-      await send(
-        namespace,
-        key,
-        ['SET'],
-        [argument(record), ...(ttl === undefined ? [] : ['PX', String(ttl)])],
-      );
+    async set(namespace, key, next, ttl) {
+      await write({ key: keyAt(namespace, key), next, ttl });
     },
-    delete: async (namespace, key) => Number(await send(namespace, key, ['DEL'])) > 0,
-    async swap(namespace, key, expected, next, ttl) {
-      return (
-        Number(
-          await send(
-            namespace,
-            key,
-            ['EVAL', SWAP, '1'],
-            [argument(expected), argument(next), String(ttl ?? '')],
-          ),
-        ) > 0
-      );
-    },
+    delete: (namespace, key) => write({ key: keyAt(namespace, key), next: undefined, ttl: undefined }),
+    swap: (namespace, key, expected, next, ttl) =>
+      write({ key: keyAt(namespace, key), next, ttl, only: { over: expected } }),
     async *scan(namespace) {
-      // The exact length keeps namespace "a" apart from "a:b".
-      for await (const redisKeys of matching(literal(`${start}${namespace}:`) + ANY_HASH)) {
+      for await (const redisKeys of scanKeys(connection, literal(keyAt(namespace, '')) + ANY_HASH, timeout)) {
         const keys = redisKeys.map((redisKey) => redisKey.slice(-HASH_LENGTH));
         const page = await Promise.all(keys.map(async (key) => ({ key, record: await get(namespace, key) })));
         yield page.filter((entry): entry is BackendEntry => entry.record !== undefined);
       }
     },
-    namespaces: () =>
-      distinct(`${literal(start)}*:${ANY_HASH}`, (key) => key.slice(start.length, -HASH_LENGTH - 1)),
-    keyPrefixes: () => distinct(`*sealpack:*:${ANY_HASH}`, (key) => key.slice(0, key.indexOf('sealpack:'))),
     // Redis removes expired keys itself.
     purge: async () => 0,
+    namespaces: () =>
+      distinct(`${literal(start)}*:${ANY_HASH}`, (key) => key.slice(start.length, -HASH_LENGTH - 1)),
+    keyPrefixes: () => distinct(`*${MARK}*:${ANY_HASH}`, (key) => key.slice(0, key.indexOf(MARK))),
   };
+}
+
+function connectionOf(client: object): RedisConnection {
+  if (typeof (client as Ioredis)?.callBuffer === 'function') return ioredisConnection(client as Ioredis);
+  if (typeof (client as NodeRedis)?.sendCommand === 'function')
+    return nodeRedisConnection(client as NodeRedis);
+  const advice = client instanceof Promise ? ' This is a promise: await it.' : '';
+  throw usageError(`redisBackend needs a client of node-redis, ioredis or iovalkey.${advice}`);
+}
+
+/** The default follows where each client sends a raw command, because stored entries are already there. */
+function prefixFor({ clientPrefix, appliesPrefix }: RedisConnection, chosen: string | undefined): string {
+  if (chosen !== undefined) {
+    if (typeof chosen !== 'string' || !chosen.isWellFormed()) throw usageError('keyPrefix must be a string.');
+    return chosen;
+  }
+  const text = String(clientPrefix);
+  if (appliesPrefix) {
+    if (Buffer.from(text).equals(Buffer.from(clientPrefix))) return text;
+    throw usageError('redisBackend needs a client whose keyPrefix is UTF-8 text.');
+  }
+  if (text !== '') {
+    warnOnce(
+      'SEALPACK_REDIS_PREFIX',
+      `This Redis client does not apply its keyPrefix ${quote(text)} to sealpack's entries, so applications that differ only in it share them. ` +
+        `Pass { keyPrefix: ${quote(text)} } to redisBackend to keep them apart, which leaves stored entries behind, ` +
+        `or { keyPrefix: '' } to keep the entries where they are.`,
+    );
+  }
+  return '';
+}
+
+/** Text that a SCAN pattern matches exactly. */
+function literal(text: string): string {
+  return text.replace(/[\\*?[\]]/g, '\\$&');
 }

@@ -1,0 +1,64 @@
+// A write may wait in a client's queue, be sent again after a reconnection, or sit in a socket, and so arrive
+// after its call has failed. Each one therefore carries its deadline, and Redis refuses it after that.
+import { warnOnce } from '../../../base/reporting.js';
+import { type Argument, type RedisConnection, checkDeadline } from './connection.js';
+
+const TOO_LATE = -1;
+
+/** ARGV[1] is the deadline. The reply is the outcome, and the server's time or 0 if it may not be read. */
+function script(body: string): string {
+  return `local time = redis.pcall('TIME')
+local now = time.err and 0 or time[1] * 1000 + math.floor(time[2] / 1000)
+if now > tonumber(ARGV[1]) then return {${TOO_LATE}, now} end
+${body}`;
+}
+
+// ARGV[2] is the record and ARGV[3] its expiry. A record is never empty, so the empty string stands for absent.
+const STORE = `if ARGV[2] == '' then return {redis.call('DEL', KEYS[1]), now}
+elseif ARGV[3] == '' then redis.call('SET', KEYS[1], ARGV[2])
+elseif ARGV[3] == 'keep' then redis.call('SET', KEYS[1], ARGV[2], 'KEEPTTL')
+else redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) end
+return {1, now}`;
+
+const WRITE = script(STORE);
+const SWAP = script(`if (redis.call('GET', KEYS[1]) or '') ~= ARGV[4] then return {0, now} end\n${STORE}`);
+
+export interface Write {
+  key: string;
+  /** Undefined deletes. */
+  next: Uint8Array | undefined;
+  ttl: number | undefined | 'keep';
+  /** Makes the write a swap. */
+  only?: { over: Uint8Array | undefined };
+}
+
+/** Gives a function that makes a write before its deadline or never, and tells whether it changed the entry. */
+export function writerOn(connection: RedisConnection): (write: Write, deadline: number) => Promise<boolean> {
+  // The server's clock less ours. A reply takes time, so this errs towards an early deadline.
+  // Until the first reply it is unknown: that write is refused, and tells the time.
+  let clockOffset = -Infinity;
+
+  return async ({ key, next, ttl, only }, deadline) => {
+    for (;;) {
+      const serverDeadline = String(Math.max(0, Math.floor(deadline + clockOffset) - 1));
+      const command = ['EVAL', only ? SWAP : WRITE, '1', key, serverDeadline, bytes(next), String(ttl ?? '')];
+      if (only) command.push(bytes(only.over));
+      const [outcome, serverTime] = (await connection.send(key, command, deadline)) as unknown[];
+      if (Number(serverTime) === 0) warnOfNoClock();
+      clockOffset = Number(serverTime) - performance.now();
+      if (Number(outcome) !== TOO_LATE) return Number(outcome) > 0;
+      checkDeadline(deadline);
+    }
+  };
+}
+
+function bytes(record: Uint8Array | undefined): Argument {
+  return record ? Buffer.from(record.buffer, record.byteOffset, record.length) : '';
+}
+
+function warnOfNoClock(): void {
+  warnOnce(
+    'SEALPACK_REDIS_PERMISSION',
+    'This Redis user may not run TIME, so a write that timed out can still take effect later. Add +time to its ACL.',
+  );
+}

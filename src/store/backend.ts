@@ -4,6 +4,13 @@ export interface BackendEntry {
   record: Uint8Array;
 }
 
+/** One compare and swap of `swapMany`. */
+export interface BackendSwap {
+  key: string;
+  expected: Uint8Array;
+  next: Uint8Array;
+}
+
 /**
  * Keeps bytes under a namespace and a key, and knows nothing else. An expired entry counts as absent in
  * every method. `ttl` is whole milliseconds from now, or undefined for no expiry.
@@ -30,6 +37,16 @@ export interface Backend {
   purge(): Promise<number>;
   /** Every namespace that has an entry, in any order. Like `scan`, it misses none or it throws. */
   namespaces?(): Promise<string[]>;
+  /**
+   * Makes a rotation faster: swaps on distinct keys, each atomic and keeping its expiry. Returns the keys that it
+   * swapped. It may pass over any entry, which then goes through `swap`.
+   */
+  swapMany?(namespace: string, swaps: BackendSwap[]): Promise<string[]>;
+}
+
+/** Not enumerable, so that a wrapper such as `{ ...backend, swap }` still sees every swap. */
+export function withSwapMany(backend: Backend, swapMany: NonNullable<Backend['swapMany']>): Backend {
+  return Object.defineProperty(backend, 'swapMany', { value: swapMany, writable: true, configurable: true });
 }
 
 export const PAGE_LENGTH = 200;

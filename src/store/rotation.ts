@@ -1,13 +1,15 @@
-import { SealpackError, isBadRecord, quote } from '../base/errors.js';
+import { SealpackError, hasCode, isBadRecord, quote } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
+import { abandon } from '../base/sync-or-async.js';
 import { peek } from '../graph/views/record-forms.js';
 import type { Serializer } from '../serializer.js';
-import type { BackendEntry } from './backend.js';
+import type { BackendEntry, BackendSwap } from './backend.js';
 import { contextAt } from './location.js';
 import type { Shelf } from './shelf.js';
 
 /** How far a rotation has come. */
 export interface RotationProgress {
+  /** Includes records that are left alone: those under the current key, a staged key or an erased one. */
   scanned: number;
   rotated: number;
   /** Records that could not be opened. They are left in place, and `onError` hears of each. */
@@ -23,7 +25,28 @@ export interface RotationOptions {
 }
 
 /** In `keyUsage`, the entries that are no record. No key can have this id. */
-const UNREADABLE = '(unreadable)';
+export const UNREADABLE = '(unreadable)';
+
+// A few at a time: the application may be using the same connection pool.
+const CONCURRENCY = 50;
+const MAX_BATCH_BYTES = 4_000_000;
+
+/** The record under the current key, or undefined if it is to stay as it is. */
+async function resealed(
+  serializer: Serializer,
+  shelf: Shelf,
+  { key, record }: BackendEntry,
+): Promise<Uint8Array | undefined> {
+  try {
+    if (!(await serializer.needsRotation(record))) return undefined;
+    // A machine that is ahead of this one wrote it. Moving it back would undo a rotation that has been counted.
+    if (serializer.isStaged(keyIdOf(record))) return undefined;
+    return await serializer.rotate(record, { context: contextAt(shelf.namespace, key) });
+  } catch (error) {
+    if (hasCode(error, 'ERR_KEY_ERASED')) return undefined;
+    throw error;
+  }
+}
 
 /** Moves one entry to the current key. The swap fails if it was written or deleted meanwhile, and that wins. */
 export async function rotateEntry(
@@ -31,13 +54,79 @@ export async function rotateEntry(
   shelf: Shelf,
   { key, record }: BackendEntry,
 ): Promise<boolean> {
-  const context = contextAt(shelf.namespace, key);
   // The write that won may have come from a machine that is still on the old key.
   for (let seen: Uint8Array | undefined = record; seen; seen = await shelf.get(key)) {
-    if (!(await serializer.needsRotation(seen))) break;
-    if (await shelf.swap(key, seen, await serializer.rotate(seen, { context }), 'keep')) return true;
+    const next = await resealed(serializer, shelf, { key, record: seen });
+    if (!next) break;
+    if (await shelf.swap(key, seen, next, 'keep')) return true;
   }
   return false;
+}
+
+/** One run of `rotateAll`. */
+class Rotation {
+  readonly progress: RotationProgress = { scanned: 0, rotated: 0, failed: 0 };
+
+  constructor(
+    readonly serializer: Serializer,
+    readonly shelf: Shelf,
+    readonly onError: ((error: unknown) => void) | undefined,
+  ) {}
+
+  async moveEach(entries: BackendEntry[]): Promise<void> {
+    await this.#forEach(entries, async (entry) => {
+      if (await rotateEntry(this.serializer, this.shelf, entry)) this.progress.rotated++;
+    });
+  }
+
+  async swapsFor(entries: BackendEntry[]): Promise<BackendSwap[]> {
+    const swaps: BackendSwap[] = [];
+    await this.#forEach(entries, async (entry) => {
+      const next = await resealed(this.serializer, this.shelf, entry);
+      if (next) swaps.push({ key: entry.key, expected: entry.record, next });
+    });
+    return swaps;
+  }
+
+  async swapAll(swaps: BackendSwap[]): Promise<void> {
+    for (const batch of batchesOf(swaps)) {
+      const swapped = new Set(batch.length > 1 ? await this.shelf.swapMany(batch) : []);
+      this.progress.rotated += swapped.size;
+      const left = batch.filter(({ key }) => !swapped.has(key));
+      await this.moveEach(left.map(({ key, expected }) => ({ key, record: expected })));
+    }
+  }
+
+  /** Goes on past a bad record, and stops at an outage. */
+  async #forEach(entries: BackendEntry[], step: (entry: BackendEntry) => Promise<void>): Promise<void> {
+    for (let start = 0; start < entries.length; start += CONCURRENCY) {
+      const some = entries.slice(start, start + CONCURRENCY);
+      await Promise.all(some.map((entry) => step(entry).catch((error: unknown) => this.#skip(entry, error))));
+    }
+  }
+
+  #skip({ key }: BackendEntry, error: unknown): void {
+    if (!isBadRecord(error)) throw error;
+    this.progress.failed++;
+    notify(
+      this.onError,
+      new SealpackError(error.code, `Entry ${quote(key)} was not rotated. ${error.message}`),
+    );
+  }
+}
+
+function* batchesOf(swaps: BackendSwap[]): Generator<BackendSwap[]> {
+  let batch: BackendSwap[] = [];
+  let bytes = 0;
+  for (const swap of swaps) {
+    batch.push(swap);
+    bytes += swap.next.length;
+    if (bytes < MAX_BATCH_BYTES) continue;
+    yield batch;
+    batch = [];
+    bytes = 0;
+  }
+  yield batch;
 }
 
 /** Keeps no state: a second run skips what the first one finished by its header alone. */
@@ -47,44 +136,54 @@ export async function rotateAll(
   { onProgress, signal }: RotationOptions,
   onError: ((error: unknown) => void) | undefined,
 ): Promise<RotationProgress> {
-  const progress = { scanned: 0, rotated: 0, failed: 0 };
-  async function rotate(entry: BackendEntry): Promise<void> {
-    try {
-      if (await rotateEntry(serializer, shelf, entry)) progress.rotated++;
-    } catch (error) {
-      if (!isBadRecord(error)) throw error;
-      progress.failed++;
-      notify(
-        onError,
-        new SealpackError(error.code, `Entry ${quote(entry.key)} was not rotated. ${error.message}`),
-      );
-    }
-    progress.scanned++;
+  const rotation = new Rotation(serializer, shelf, onError);
+  function finish(page: BackendEntry[]): void {
+    rotation.progress.scanned += page.length;
+    onProgress?.({ ...rotation.progress });
+    signal?.throwIfAborted();
   }
 
   signal?.throwIfAborted();
-  for await (const page of shelf.scan()) {
-    // A few at a time: the application may be using the same connection pool.
-    for (let start = 0; start < page.length; start += CONCURRENCY) {
-      await Promise.all(page.slice(start, start + CONCURRENCY).map(rotate));
+  let writing = Promise.resolve();
+  try {
+    for await (const page of shelf.scan()) {
+      if (shelf.swapsMany) {
+        // The database writes one page while the next is read and sealed.
+        const swaps = await rotation.swapsFor(page);
+        await writing;
+        writing = rotation.swapAll(swaps).then(() => finish(page));
+        abandon(writing);
+      } else {
+        await rotation.moveEach(page);
+        finish(page);
+      }
     }
-    onProgress?.({ ...progress });
-    signal?.throwIfAborted();
+  } finally {
+    await writing;
   }
-  return progress;
+  return rotation.progress;
 }
 
-const CONCURRENCY = 50;
-
-export async function countByKey(shelf: Shelf): Promise<Record<string, number>> {
+/** Needs no key. Given a serializer, it leaves out the records whose key has been erased. */
+export async function countByKey(shelf: Shelf, serializer?: Serializer): Promise<Record<string, number>> {
   const counts = new Map<string, number>();
+  const erased = new Set<string>();
   for await (const page of shelf.scan()) {
     for (const { record } of page) {
       const keyId = keyIdOf(record);
+      if (serializer && !counts.has(keyId) && (await isErased(serializer, record))) erased.add(keyId);
       counts.set(keyId, (counts.get(keyId) ?? 0) + 1);
     }
   }
-  return Object.fromEntries(counts);
+  return Object.fromEntries([...counts].filter(([keyId]) => !erased.has(keyId)));
+}
+
+/** Without its context the record does not open, so this only looks its key up. When in doubt, a record counts. */
+function isErased(serializer: Serializer, record: Uint8Array): Promise<boolean> {
+  return serializer.rotate(record).then(
+    () => false,
+    (error: unknown) => hasCode(error, 'ERR_KEY_ERASED'),
+  );
 }
 
 export function totalOf(usage: Record<string, number>): number {

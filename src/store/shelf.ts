@@ -1,7 +1,7 @@
 import { storageError, usageError } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
 import { sleep } from '../base/timers.js';
-import type { Backend, BackendEntry } from './backend.js';
+import type { Backend, BackendEntry, BackendSwap } from './backend.js';
 
 const PURGE_EVERY_MS = 60_000;
 
@@ -39,6 +39,15 @@ export class Shelf {
   ): Promise<boolean> {
     if (!expected) this.#purgeIfDue();
     return attempt(() => this.#backend.swap(this.namespace, key, expected, next, ttl));
+  }
+
+  get swapsMany(): boolean {
+    return this.#backend.swapMany !== undefined;
+  }
+
+  /** The keys that were swapped. The backend may pass over any. */
+  swapMany(swaps: BackendSwap[]): Promise<string[]> {
+    return attempt(() => this.#backend.swapMany!(this.namespace, swaps));
   }
 
   async *scan(): AsyncGenerator<BackendEntry[]> {

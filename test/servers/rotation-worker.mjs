@@ -11,7 +11,6 @@ const store = new SealedStore({
 });
 
 async function rotate() {
-  const started = performance.now();
   const heaps = [];
   function onProgress({ scanned, rotated }) {
     if (scanned < heaps.length * 10_000) return;
@@ -21,7 +20,7 @@ async function rotate() {
     console.log(JSON.stringify({ rotated }));
   }
   const result = await store.rotate({ onProgress });
-  console.log(JSON.stringify({ ...result, heaps, seconds: (performance.now() - started) / 1000 }));
+  console.log(JSON.stringify({ ...result, heaps }));
 }
 
 /** This writer has the ids of one parity to itself. */

@@ -22,7 +22,7 @@ test.for([
 ])(
   '100,000 records on %s rotate under writes, deletes and a kill',
   { timeout: 900_000 },
-  async ([name, url, connect, backendOf, close]) => {
+  async ([, url, connect, backendOf, close]) => {
     const [client, namespace] = [connect(), randomUUID()];
     const storeUnder = (only) =>
       new SealedStore({
@@ -52,7 +52,7 @@ test.for([
     const killed = worker('rotate');
     await until(killed, ({ rotated }) => rotated > 15_000);
     await killed.kill();
-    const { rotated, failed, heaps, seconds } = await until(worker('rotate'), (report) => report.seconds);
+    const { rotated, failed, heaps } = await until(worker('rotate'), (report) => report.heaps);
 
     const changes = {};
     for (const writer of writers) {
@@ -70,9 +70,7 @@ test.for([
     // The records alone come to 45 MB.
     const growth = Math.max(...heaps) - heaps[0];
     expect(growth).toBeLessThan(10e6);
-    console.log(
-      `${name}: ${Math.round(rotated / seconds)} records a second, ${Object.keys(changes).length} changed meanwhile, memory grew ${(growth / 1e6).toFixed(1)} MB`,
-    );
+    await checking.clear();
     await client[close]();
   },
 );

@@ -7,3 +7,7 @@ command -v chromium >/dev/null || need /usr/bin/chromium chromium
 npm run --silent build
 npm --prefix test/servers ci
 bash test/servers/with-servers.sh npx vitest run --project servers "$@"
+# The newest better-sqlite3 and node:sqlite need Node 22.
+if [ $# = 0 ]; then
+  test/servers/node_modules/node22/bin/node node_modules/vitest/vitest.mjs run --project servers test/servers/sqlite.test.ts
+fi

@@ -245,5 +245,20 @@ export function backendSuite(open) {
       await store.clear();
       expect(await store.keyUsage()).toEqual({});
     });
+
+    test('rotate spares what changes between its read and its write, and keeps each expiry', async () => {
+      const { store, storeOn, rotating, entries } = setUp();
+      for (const id of ['newer', 'deleted', 'lasting']) await store.set(id, 'older');
+      await store.set('brief', 'older', { ttl: 300 });
+      let interference;
+      async function keyById(id) {
+        await (interference ??= Promise.all([store.set('newer', 'newer'), store.delete('deleted')]));
+        return rotatedKeys.keyById(id);
+      }
+      await storeOn({ keys: { currentKey: () => nextKey, keyById } }).rotate();
+      await vi.waitFor(async () => expect(await entries()).toHaveLength(2), 20_000);
+      expect(await rotating.keyUsage()).toEqual({ k2: 2 });
+      expect((await collect(rotating.values())).toSorted()).toEqual(['newer', 'older']);
+    });
   });
 }

@@ -1,6 +1,8 @@
+import { usageError } from '../../base/errors.js';
 import { checkMethods } from '../../base/option-checks.js';
-import type { Backend } from '../backend.js';
-import { type SqlOptions, type SqlValue, noSuchTable, resolveSqlOptions, sqlBackend } from './sql.js';
+import { sleep } from '../../base/timers.js';
+import { type Backend, withSwapMany } from '../backend.js';
+import { type SqlOptions, type SqlValue, isLive, noSuchTable, resolveSqlOptions, sqlBackend } from './sql.js';
 
 /** A `Pool` or `Client` of pg. */
 export interface PostgresPool {
@@ -15,39 +17,128 @@ export async function hasTable(pool: PostgresPool, table: string): Promise<boole
   return Boolean(rows[0]?.found);
 }
 
+type Result = Awaited<ReturnType<PostgresPool['query']>>;
+
+const NOW = '(extract(epoch FROM statement_timestamp()) * 1000)::bigint';
+const NEEDS_POOL = 'postgresBackend needs a Pool or Client of pg.';
+// By these, the `query` of mysql2, TypeORM and Sequelize is told from that of pg.
+const FOREIGN_METHODS = ['escapeId', 'getRepository', 'getQueryInterface'];
+
 /** Keeps records in a PostgreSQL table. */
 export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): Backend {
-  checkMethods(pool, ['query'], 'postgresBackend needs a Pool of pg.');
+  checkMethods(pool, ['query'], NEEDS_POOL);
+  if (FOREIGN_METHODS.some((method) => method in pool)) throw usageError(NEEDS_POOL);
   const { table, create } = resolveSqlOptions(options, 'postgresBackend');
+  const db = 'connectionParameters' in pool ? oneAtATime(pool) : pool;
   let ready: Promise<void> | undefined;
 
   async function createTable(): Promise<void> {
     // Looking first means that a role without the right to create tables can use an existing one.
-    if (await hasTable(pool, table)) return;
+    if (await hasTable(db, table)) return;
     if (!create) throw noSuchTable(table);
     // IF NOT EXISTS alone fails when two processes start together. The lock lasts for these statements.
-    await pool.query(`SELECT pg_advisory_xact_lock(hashtext('sealpack'));
+    await db.query(`SELECT pg_advisory_xact_lock(hashtext('sealpack'));
       CREATE TABLE IF NOT EXISTS "${table}" (
         namespace text NOT NULL, id_hash text COLLATE "C" NOT NULL, record bytea NOT NULL, expires_at bigint,
         PRIMARY KEY (namespace, id_hash));
       CREATE INDEX IF NOT EXISTS "${table}_expiry" ON "${table}" (expires_at) WHERE expires_at IS NOT NULL`);
   }
 
-  async function query(sql: string, values: SqlValue[]): ReturnType<PostgresPool['query']> {
+  async function query(sql: string, values: SqlValue[]): Promise<Result> {
     await (ready ??= createTable().catch((error: unknown) => {
       ready = undefined;
       throw error;
     }));
     let position = 0;
-    return pool.query(
-      sql.replaceAll('?', () => `$${++position}`),
-      values,
-    );
+    const numbered = sql.replaceAll('?', () => `$${++position}`);
+    return retryingLostRaces(() => db.query(numbered, values));
   }
 
-  return sqlBackend(table, {
-    now: '(extract(epoch FROM statement_timestamp()) * 1000)::bigint',
+  const backend = sqlBackend(table, {
+    now: NOW,
     rows: async (sql, values) => (await query(sql, values)).rows,
-    change: async (sql, values) => (await query(sql, values)).rowCount ?? 0,
+    async change(sql, values) {
+      const { rowCount } = await query(sql, values);
+      // Taken for zero, it would make each swap look lost, and `update` would write for ever.
+      if (rowCount === undefined) throw usageError(`${NEEDS_POOL} This one does not report rowCount.`);
+      return rowCount ?? 0;
+    },
   });
+
+  // The records travel as two runs of bytes, because pg would spell an array of them in hex. Each row is looked up
+  // by its key, whatever the planner knows of the table. One that is locked is passed over, so there is no deadlock.
+  const swapBatch = `UPDATE "${table}" SET record = found.next
+    FROM unnest($2::text[], $4::int[], $5::int[], $7::int[], $8::int[])
+        AS swap (id, expected_from, expected_length, next_from, next_length),
+      LATERAL (SELECT ctid AS place, tableoid AS part, substr($6::bytea, next_from, next_length) AS next FROM "${table}"
+        WHERE namespace = $1 AND id_hash = swap.id AND ${isLive(table, NOW)}
+          AND record = substr($3::bytea, expected_from, expected_length)
+        FOR UPDATE SKIP LOCKED) AS found
+    WHERE ctid = found.place AND tableoid = found.part
+    RETURNING id_hash`;
+
+  return withSwapMany(backend, async (namespace, swaps) => {
+    const { rows } = await query(swapBatch, [
+      namespace,
+      arrayOf(swaps.map(({ key }) => `"${key.replace(/["\\]/g, '\\$&')}"`)),
+      ...joined(swaps.map(({ expected }) => expected)),
+      ...joined(swaps.map(({ next }) => next)),
+    ]);
+    return rows.map((row) => String(row.id_hash));
+  });
+}
+
+function arrayOf(items: (string | number)[]): string {
+  return `{${items.join()}}`;
+}
+
+/** The records end to end, where each starts (from 1), and how long each is. */
+function joined(records: Uint8Array[]): [Uint8Array, string, string] {
+  const lengths = records.map(({ length }) => length);
+  const starts: number[] = [];
+  let start = 1;
+  for (const length of lengths) {
+    starts.push(start);
+    start += length;
+  }
+  return [Buffer.concat(records), arrayOf(starts), arrayOf(lengths)];
+}
+
+const lastQueries = new WeakMap<PostgresPool, Promise<unknown>>();
+
+/** A Client is one connection, and pg deprecates giving it a query while another runs. */
+function oneAtATime(client: PostgresPool): PostgresPool {
+  return {
+    query(sql, values) {
+      const turn = lastQueries.get(client) ?? Promise.resolve();
+      const result = turn.then(() => client.query(sql, values));
+      lastQueries.set(client, result.then(ignore, ignore));
+      return result;
+    },
+  };
+}
+
+function ignore(): void {}
+
+const SERIALIZATION_FAILURE = '40001';
+const DEADLOCK = '40P01';
+const TRANSACTION_ABORTED = '25P02';
+const MAX_ATTEMPTS = 100;
+
+/** Above READ COMMITTED, a statement that loses a race fails and changes nothing. Run again, it sees the winner. */
+async function retryingLostRaces(run: () => Promise<Result>): Promise<Result> {
+  let lostRace: unknown;
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    try {
+      return await run();
+    } catch (error) {
+      const { code } = Object(error) as { code?: string };
+      // In a transaction of the application's, only the application can start again.
+      if (code === TRANSACTION_ABORTED) throw lostRace ?? error;
+      if (code !== SERIALIZATION_FAILURE && code !== DEADLOCK) throw error;
+      lostRace = error;
+    }
+    await sleep(Math.random() * Math.min(2 ** attempt, 100));
+  }
+  throw lostRace;
 }

@@ -51,9 +51,14 @@ function recordOf({ record }: Record<string, unknown>): Uint8Array {
     : new Uint8Array(typeof record === 'object' ? (record as ArrayBuffer) : new ArrayBuffer(0));
 }
 
+/** The condition that a row has not expired. */
+export function isLive(table: string, now: string): string {
+  return `("${table}".expires_at IS NULL OR "${table}".expires_at > ${now})`;
+}
+
 export function sqlBackend(name: string, { now, rows, change }: SqlDialect): Backend {
   const table = `"${name}"`;
-  const live = `(${table}.expires_at IS NULL OR ${table}.expires_at > ${now})`;
+  const live = isLive(name, now);
   const entry = `namespace = ? AND id_hash = ? AND ${live}`;
   const upsert = `INSERT INTO ${table} (namespace, id_hash, record, expires_at) VALUES (?, ?, ?, ${now} + ?)
     ON CONFLICT (namespace, id_hash) DO UPDATE SET record = excluded.record, expires_at = excluded.expires_at`;

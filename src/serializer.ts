@@ -8,15 +8,12 @@ import type { Suite } from './crypto/suites.js';
 import { checkExpectations, checkType, validate } from './graph/read/expectations.js';
 import { restore } from './graph/read/restore.js';
 import { Target } from './graph/read/target.js';
-import {
-  type RecordInput,
-  checkClaimedFields,
-  claimedFields,
-  recordBytes,
-} from './graph/views/record-forms.js';
+import { checkClaimedFields, claimedFields } from './graph/views/document-check.js';
 import { type PlainView, plainView } from './graph/views/plain-view.js';
+import { type RecordInput, recordBytes } from './graph/views/record-input.js';
 import { capture } from './graph/write/capture.js';
-import { copyBlobs } from './graph/write/flatten.js';
+import { copyBlobs } from './graph/write/tree-writer.js';
+import type { WriteSettings } from './graph/write/walk.js';
 import { KeySource } from './keys/key-source.js';
 import type { KeyProvider } from './keys/key.js';
 import { type Context, captureContext } from './record/context.js';
@@ -49,10 +46,9 @@ export class Serializer {
   readonly limits: Readonly<Limits>;
   readonly #suite: Suite;
   readonly #keys: KeySource;
-  readonly #allowlist: Allowlist;
+  readonly #settings: WriteSettings;
   readonly #sealer: Sealer;
   readonly #workspace: Workspace;
-  readonly #services: unknown;
   readonly #clock: () => number;
 
   constructor(options: SerializerOptions) {
@@ -61,20 +57,19 @@ export class Serializer {
       this.limits = original.limits;
       this.#suite = original.#suite;
       this.#keys = original.#keys.withProvider(keys);
-      this.#allowlist = original.#allowlist;
+      this.#settings = original.#settings;
       this.#sealer = original.#sealer;
       this.#workspace = original.#workspace;
-      this.#services = original.#services;
       this.#clock = original.#clock;
       return;
     }
     this.#suite = checkSerializerOptions(options);
     this.limits = Object.freeze(resolveLimits(options.limits));
     this.#keys = new KeySource(options.keys, options.engine);
-    this.#allowlist = new Allowlist(options.allow ?? []);
+    const allowlist = new Allowlist(options.allow ?? []);
+    this.#settings = { allowlist, limits: this.limits, services: options.services };
     this.#sealer = new Sealer(this.limits);
     this.#workspace = new Workspace();
-    this.#services = options.services;
     this.#clock = options.now ?? ((): number => Date.now());
   }
 
@@ -96,9 +91,9 @@ export class Serializer {
       compressed,
     };
 
-    const trees = capture(value, this.#allowlist, this.limits, options);
+    const trees = capture(value, this.#settings, options);
     const answer = this.#keys.current(this.#suite);
-    if (isThenable(answer)) copyBlobs(trees);
+    if (isThenable(answer)) [trees.clear, trees.secret].forEach(copyBlobs);
     const key = (yield answer) as RecordKey;
     return this.#sealer.seal(trees.classes, trees, key, sealing);
   }
@@ -115,12 +110,12 @@ export class Serializer {
     try {
       const envelope = parseEnvelope(bytes); // header
       const { classes, keyId, suite, expiresAt } = envelope;
-      const plans = this.#allowlist.admit(classes); // allowlist and class versions
+      const plans = this.#settings.allowlist.admit(classes); // allowlist and class versions
       const key = (yield this.#keys.byId(keyId, suite)) as RecordKey; // key provider
       this.#sealer.open(envelope, key, context); // commitment, tag
       if (claimed) checkClaimedFields(claimed, envelope, this.limits);
       if (expiresAt !== undefined && this.now() >= expiresAt) throw expired(expiresAt);
-      const restoring = { classes, plans, limits: this.limits, services: this.#services, target };
+      const restoring = { classes, plans, limits: this.limits, services: this.#settings.services, target };
       const value = this.#sealer.decode(envelope, (trees) => restore(trees, restoring)); // parse, build, hooks
       if (type) checkType(value, type);
       if (!schema) return value;
@@ -225,9 +220,9 @@ export class Serializer {
 
   /** @internal What `serialize` would encode, for telling whether a value has changed. */
   snapshot(value: unknown): Tree {
-    const trees = capture(value, this.#allowlist, this.limits, { encrypt: 'all' });
-    copyBlobs(trees);
-    return trees.secret;
+    const { secret } = capture(value, this.#settings, { encrypt: 'all' });
+    copyBlobs(secret);
+    return secret;
   }
 
   /**

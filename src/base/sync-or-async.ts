@@ -6,6 +6,9 @@ export type MaybePromise<T> = T | Promise<T>;
 /** A call written once. It yields what may be a promise, and is resumed with the value. */
 export type Steps<T> = Generator<unknown, T, unknown>;
 
+/** A promise that knows what to tell a Sync call, which cannot wait for it. */
+export type Explained<T> = Promise<T> & { syncError?: (() => Error) | undefined };
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }
@@ -21,7 +24,8 @@ export function runSync<T>(steps: Steps<T>): T {
     if (isThenable(step.value)) {
       abandon(step.value);
       step = steps.throw(
-        usageError('The key provider or schema returned a promise. Use the call without "Sync".'),
+        (step.value as Explained<unknown>).syncError?.() ??
+          usageError('The key provider or schema returned a promise. Use the call without "Sync".'),
       );
     } else {
       step = steps.next(step.value);

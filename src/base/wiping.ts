@@ -14,7 +14,8 @@ export function release(bytes: Uint8Array): void {
   try {
     if (buffer.transfer) return void buffer.transfer(0);
     // Node 20 has no transfer(). What is sent to a closed port is dropped.
-    if (!closedPort) (closedPort = new MessageChannel().port1).close();
+    // Next.js warns of the bare name in every edge build.
+    if (!closedPort) (closedPort = new globalThis.MessageChannel().port1).close();
     closedPort.postMessage(null, [buffer]);
   } catch {
     // Then it is left to the collector.

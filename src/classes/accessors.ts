@@ -1,62 +1,69 @@
 import type { Mark } from './declarations.js';
+import type { Level } from './lineage.js';
+import { type Usage, privateSources, sourceOf, usageOf } from './member-source.js';
 
-/** A field that is no own property: a #private field, an auto-accessor, or a getter and setter. */
+/** A member that is no plain property: a #private field, an auto-accessor, or a getter and setter. */
 export interface Accessor {
-  get(instance: object): unknown;
+  get: ((instance: object) => unknown) | undefined;
   set: ((instance: object, value: unknown) => void) | undefined;
-  /** False once it is known to work on #private state, which no own property can expose. */
-  mayReadOwnFields: boolean;
+  /** Undefined for a #private field or an auto-accessor, which only keeps what it is given. */
+  handWritten: HandWritten | undefined;
 }
 
-/** Joins the marks on one member: a getter's mark can only get, and its setter's can only set. */
-export function markedAccessor(marks: readonly Mark[]): Accessor {
+/** What the code of a hand-written getter and setter uses. */
+export interface HandWritten {
+  getter: Usage;
+  setter: Usage;
+}
+
+/** Joins the marks on one #private member: a getter's mark can only get, and its setter's can only set. */
+export function privateAccessor(marks: readonly Mark[], lineage: readonly Level[]): Accessor {
+  const isHandWritten = marks.some(({ member }) => member === 'getter' || member === 'setter');
   return {
-    get: marks.find((mark) => mark.access?.get)?.access!.get ?? (() => undefined),
+    get: marks.find((mark) => mark.access?.get)?.access!.get,
     set: marks.find((mark) => mark.access?.set)?.access!.set,
-    mayReadOwnFields: false,
+    handWritten: isHandWritten ? privateCode(String(marks[0]!.name), lineage) : undefined,
   };
 }
 
-/** The getter and setter that `prototype` has or inherits under this name. */
-export function inheritedAccessor(prototype: object | null, name: string): Accessor | undefined {
-  if (prototype === null || name === '__proto__') return undefined;
-  const descriptor = Object.getOwnPropertyDescriptor(prototype, name);
-  if (!descriptor) return inheritedAccessor(Object.getPrototypeOf(prototype), name);
-  const { get, set } = descriptor;
-  if (!get) return undefined;
+function privateCode(name: string, lineage: readonly Level[]): HandWritten {
+  const sources = privateSources(name.replaceAll("'", ''), lineage);
+  const usage = usageOf(sources.join('\n'), lineage);
+  // A compiler may have moved the code out of the class.
+  usage.isComplete &&= sources.length > 0;
+  return { getter: usage, setter: usage };
+}
+
+/** The getter or setter that instances inherit under this name. */
+export function inheritedAccessor(name: string | symbol, lineage: readonly Level[]): Accessor | undefined {
+  const level = lineage.findLast(({ prototype }) => Object.hasOwn(prototype, name));
+  if (!level || name === '__proto__') return undefined;
+  const accessor = accessorFrom(Object.getOwnPropertyDescriptor(level.prototype, name)!, lineage);
+  const isAutomatic = level.marks.some((mark) => mark.name === name && mark.member === 'accessor');
+  return accessor && isAutomatic ? { ...accessor, handWritten: undefined } : accessor;
+}
+
+/** Undefined for the descriptor of a plain property. */
+export function accessorFrom(
+  { get, set }: PropertyDescriptor,
+  lineage: readonly Level[],
+): Accessor | undefined {
+  if (!get && !set) return undefined;
   return {
-    get: (instance) => get.call(instance),
+    get: get && ((instance) => get.call(instance)),
     set: set && ((instance, value) => set.call(instance, value)),
-    mayReadOwnFields: true,
+    handWritten: { getter: cachedUsage(get, lineage), setter: cachedUsage(set, lineage) },
   };
 }
 
-/** The properties that a getter reads. An encrypted `get token()` would be pointless with `_token` in the clear. */
-export function backingFields(accessor: Accessor, instance: object): string[] {
-  const names: string[] = [];
-  if (!accessor.mayReadOwnFields) return names;
-  const spy = new Proxy(instance, {
-    get(target, name, receiver): unknown {
-      if (typeof name === 'string') names.push(name);
-      return Reflect.get(target, name, receiver);
-    },
-  });
-  try {
-    accessor.get(spy);
-  } catch {
-    // A proxy has no #private fields.
-    if (names.length === 0) accessor.mayReadOwnFields = false;
-  }
-  return names;
-}
+// Logs make their plans anew for each call, and the accessors of an ORM lead into much code.
+const usages = new WeakMap<object, WeakMap<Function, Usage>>();
 
-/** True if the getter fails on an object that the constructor has not seen, for want of a #private member. */
-export function readsPrivateState(accessor: Accessor, prototype: object): boolean {
-  try {
-    accessor.get(Object.create(prototype));
-    return false;
-  } catch (error) {
-    // A getter may also trip over an ordinary field that is missing. Only the message tells the two apart.
-    return /private|receiver/i.test(String(error));
-  }
+function cachedUsage(code: Function | undefined, lineage: readonly Level[]): Usage {
+  if (!code) return usageOf('', lineage);
+  const { prototype } = lineage.at(-1)!;
+  if (!usages.has(prototype)) usages.set(prototype, new WeakMap());
+  const known = usages.get(prototype)!;
+  if (!known.has(code)) known.set(code, usageOf(sourceOf(code), lineage));
+  return known.get(code)!;
 }

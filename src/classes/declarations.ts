@@ -8,12 +8,16 @@ export interface Mark {
   name: string | symbol;
   /** For #private members, which nothing else can reach. */
   access?: { get?(instance: object): unknown; set?(instance: object, value: unknown): void };
+  /** What a standard decorator stood on. */
+  member?: 'field' | 'accessor' | 'getter' | 'setter';
 }
 
 /** What a read left behind for one instance, so that writing it again loses and exposes nothing. */
 export interface History {
   /** The whole instance arrived inside the ciphertext. */
   enclosed: boolean;
+  /** It was written before any read gave it, so `fromFields` finds it and does not make it. */
+  preexisting?: boolean;
   /** Fields that arrived encrypted although this class does not mark them. */
   encrypted?: ReadonlySet<string>;
   /** Unknown fields that `fromFields` had no place for. */
@@ -26,14 +30,29 @@ export interface Definition {
   name: string;
   options: ClassOptions;
   histories: WeakMap<object, History>;
+  /** Set by `defineValue`: instances are data, as a Date is. `subclasses` admits its undefined subclasses. */
+  value?: { subclasses: boolean } | undefined;
 }
 
 const MARKS = Symbol.for('sealpack.marks');
 const DEFINITION = Symbol.for('sealpack.definition');
+const HOLDERS = Symbol.for('sealpack.holders');
 const FROZEN_CLASSES = Symbol.for('sealpack.frozenClasses');
 
 function own<T>(holder: unknown, key: symbol): T | undefined {
   return Object(holder) === holder ? Object.getOwnPropertyDescriptor(holder, key)?.value : undefined;
+}
+
+/** A frozen class or prototype cannot carry anything, so its one attachment is kept beside it. */
+function attach(target: object, key: symbol, value: unknown): void {
+  if (Reflect.defineProperty(target, key, { value, configurable: true })) return;
+  const frozen = own<WeakMap<object, unknown>>(globalThis, FROZEN_CLASSES) ?? new WeakMap();
+  Object.defineProperty(globalThis, FROZEN_CLASSES, { value: frozen });
+  frozen.set(target, value);
+}
+
+function attached<T>(target: object, key: symbol): T | undefined {
+  return own<WeakMap<object, T>>(globalThis, FROZEN_CLASSES)?.get(target) ?? own(target, key);
 }
 
 /** `holder` is the class (experimental decorators) or its metadata object (standard ones). */
@@ -42,22 +61,35 @@ export function addMark(holder: object, mark: Mark): void {
   Object.defineProperty(holder, MARKS, { value: marks, configurable: true });
 }
 
-/** The marks of this class alone, not of its bases. */
-export function marksOf(type: Class): Mark[] {
+/** The marks on a class or a metadata object, without those of its bases. */
+export function marksOn(holder: object): Mark[] {
   // Toolchains disagree on which symbol is Symbol.metadata, so every symbol is tried.
-  const metadata = Object.getOwnPropertySymbols(type).map((symbol) => own(type, symbol));
-  const holders = new Set([type, ...metadata]);
-  return [...holders].flatMap((holder) => own<Mark[]>(holder, MARKS) ?? []);
+  const metadata = Object.getOwnPropertySymbols(holder).map((symbol) => own(holder, symbol));
+  return [holder, ...metadata].flatMap((each) => own<Mark[]>(each, MARKS) ?? []);
 }
 
-export function definitionOf(type: Class): Definition | undefined {
-  return own<WeakMap<Class, Definition>>(globalThis, FROZEN_CLASSES)?.get(type) ?? own(type, DEFINITION);
+/** The definition on this very function. `definitionOf` also looks behind a wrapper. */
+export function definitionOn(type: Class): Definition | undefined {
+  return attached(type, DEFINITION);
 }
 
 export function setDefinition(type: Class, definition: Definition): void {
-  if (Reflect.defineProperty(type, DEFINITION, { value: definition, configurable: true })) return;
-  // A frozen class cannot carry its own definition.
-  const frozen = own<WeakMap<Class, Definition>>(globalThis, FROZEN_CLASSES) ?? new WeakMap();
-  Object.defineProperty(globalThis, FROZEN_CLASSES, { value: frozen });
-  frozen.set(type, definition);
+  attach(type, DEFINITION, definition);
+  addHolder(type.prototype, type);
 }
+
+/**
+ * Notes on a prototype where declarations about it are kept. A decorator or a Proxy may put another function in
+ * front of a class, and all that the two are sure to share is the prototype.
+ */
+export function addHolder(prototype: object, holder: object): void {
+  const holders = holdersOf(prototype);
+  if (!holders.includes(holder)) attach(prototype, HOLDERS, [...holders, holder]);
+}
+
+export function holdersOf(prototype: object): readonly object[] {
+  return attached(prototype, HOLDERS) ?? [];
+}
+
+/** Goes up when marks come to light that plans made earlier could not see. */
+export const declarations = { revision: 0 };

@@ -1,4 +1,15 @@
+// A class and its bases, found through their prototypes, with all that is declared about each.
 import type { Class } from './class-options.js';
+import { type Definition, type Mark, definitionOn, holdersOf, marksOn } from './declarations.js';
+
+/** One class of a lineage. */
+export interface Level {
+  prototype: object;
+  /** Each function that has this prototype: the class, and whatever wraps it. */
+  constructors: Class[];
+  marks: Mark[];
+  definitions: Definition[];
+}
 
 /** The class whose prototype this is. An inherited `constructor` does not count. */
 export function classOf(prototype: object): Class | undefined {
@@ -6,22 +17,46 @@ export function classOf(prototype: object): Class | undefined {
   return typeof type === 'function' && type.prototype === prototype ? type : undefined;
 }
 
-/** The class and its bases, the oldest first. */
-export function lineageOf(type: Class): Class[] {
-  const lineage = [type];
-  let child = type;
-  for (
-    let prototype = Object.getPrototypeOf(type.prototype);
-    prototype;
-    prototype = Object.getPrototypeOf(prototype)
-  ) {
+/** The class with this prototype and its bases, the oldest first. */
+export function lineageOf(youngest: object | null, type?: Class): Level[] {
+  const lineage: Level[] = [];
+  let links: unknown[] = [type];
+  for (let prototype = youngest; prototype; prototype = Object.getPrototypeOf(prototype)) {
+    const level = levelOf(prototype, links);
+    lineage.unshift(level);
     // A base may have overwritten its `constructor`; `extends` leaves a second link to it.
-    const base = [classOf(prototype), Object.getPrototypeOf(child)].find(
-      (found) => found?.prototype === prototype,
-    );
-    if (base) lineage.unshift((child = base));
+    links = level.constructors.map((each) => Object.getPrototypeOf(each));
+  }
+  // A wrapper may have copied the statics of the class that it wraps.
+  const seen = new Set<object>();
+  const isNew = (declaration: object): boolean => !seen.has(declaration) && Boolean(seen.add(declaration));
+  for (const level of lineage) {
+    level.marks = level.marks.filter(isNew);
+    level.definitions = level.definitions.filter(isNew);
   }
   return lineage;
+}
+
+function levelOf(prototype: object, links: readonly unknown[]): Level {
+  const holders = holdersOf(prototype);
+  const constructors = [...new Set([classOf(prototype), ...holders, ...links])].filter(
+    (each): each is Class => typeof each === 'function' && each.prototype === prototype,
+  );
+  return {
+    prototype,
+    constructors,
+    marks: [...constructors, ...holders].flatMap(marksOn),
+    definitions: constructors.flatMap((each) => definitionOn(each) ?? []),
+  };
+}
+
+/** The definition of this class, or of the class that it wraps. A base's does not count. */
+export function definitionOf(type: Class): Definition | undefined {
+  return definitionOn(type) ?? (type.prototype && levelOf(type.prototype, []).definitions.at(-1));
+}
+
+export function isDeclared(level: Level): boolean {
+  return level.marks.length > 0 || level.definitions.length > 0;
 }
 
 /** True for a class of the language or the runtime, from any realm. */

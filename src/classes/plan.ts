@@ -1,22 +1,31 @@
 // Turns the declarations of a class and its bases into one plan, made once for each class.
 import { quote, usageError } from '../base/errors.js';
-import { type Accessor, inheritedAccessor, markedAccessor } from './accessors.js';
+import { type Accessor, inheritedAccessor, privateAccessor } from './accessors.js';
 import type { Class, ClassOptions } from './class-options.js';
-import { type History, type Mark, definitionOf, marksOf } from './declarations.js';
-import { isPlatformClass, lineageOf } from './lineage.js';
+import type { Definition, History, Mark } from './declarations.js';
+import { type Level, definitionOf, isDeclared, isPlatformClass, lineageOf } from './lineage.js';
 
 export interface ClassPlan {
   readonly type: Class;
+  readonly lineage: readonly Level[];
   readonly name: string;
   readonly version: number;
   /** The class's own options. Names, versions and the hooks that make an instance are not inherited. */
   readonly options: ClassOptions;
   readonly histories: WeakMap<object, History>;
+  readonly value: Definition['value'];
   encryptAll: boolean;
   /** True: encrypted. False: listed in `clear`. */
   readonly encryption: Map<string, boolean>;
   readonly transient: Set<string | symbol>;
-  readonly accessors: Map<string, Accessor>;
+  /** Every field name that a declaration spells out. Any other name may have been chosen by data. */
+  readonly declared: Set<string>;
+  /** The names that are marked encrypted or transient, one by one. */
+  readonly guarded: (string | symbol)[];
+  /** Each accessor that a declaration names. */
+  readonly accessors: Map<string | symbol, Accessor>;
+  /** Those of them that are written as fields. */
+  readonly storedAccessors: Map<string, Accessor>;
   /** Undefined when no `fields` option says which fields exist. */
   known: Set<string> | undefined;
   unknownFields: 'keep' | 'drop' | 'reject';
@@ -24,57 +33,92 @@ export interface ClassPlan {
   readonly afterRead: NonNullable<ClassOptions['afterRead']>[];
   /** A built-in base, such as Map, whose state own properties do not hold. */
   builtInBase: string | undefined;
-  /** Found out on the first read, since it takes running a getter. */
-  hasPrivateState: boolean | undefined;
   /** The field names in the last authenticated record that was read. Only a speed-up. */
   recentNames: readonly string[];
 }
 
-/** Classes that a serializer has planned with. A mark added to one now would go unseen. */
-export const plannedClasses = new WeakSet<Class>();
+/** Prototypes that a serializer has planned with. A mark added to one now would go unseen. */
+export const plannedPrototypes = new WeakSet<object>();
 
 export function isEncrypted(plan: ClassPlan, field: string): boolean {
   return plan.encryption.get(field) ?? plan.encryptAll;
 }
 
-export function makePlan(type: Class): ClassPlan {
-  const { name = type.name, options = {}, histories = new WeakMap() } = definitionOf(type) ?? {};
+/** A function of a plan that is worked out at its first use. */
+export function perPlan<T>(workOut: (plan: ClassPlan) => T): (plan: ClassPlan) => T {
+  const results = new WeakMap<ClassPlan, T>();
+  return (plan) => {
+    let result = results.get(plan);
+    if (result === undefined) results.set(plan, (result = workOut(plan)));
+    return result;
+  };
+}
+
+/** The plan for objects with this prototype, if their class or a base has a name or marks. */
+export function declaredPlan(prototype: object | null): ClassPlan | undefined {
+  const lineage = lineageOf(prototype);
+  const type = lineage.findLast((level) => level.constructors.length > 0)?.constructors[0];
+  return type && lineage.some(isDeclared) ? makePlan(type, lineage) : undefined;
+}
+
+export function makePlan(type: Class, lineage = lineageOf(type.prototype, type)): ClassPlan {
+  const { name = type.name, options = {}, histories = new WeakMap(), value } = definitionOf(type) ?? {};
   const plan: ClassPlan = {
     type,
+    lineage,
     name,
     version: options.version ?? 1,
     options,
     histories,
+    value,
     encryptAll: false,
     encryption: new Map(),
     transient: new Set(),
+    declared: new Set(),
+    guarded: [],
     accessors: new Map(),
+    storedAccessors: new Map(),
     known: undefined,
     unknownFields: 'keep',
     views: new Map(),
     afterRead: [],
     builtInBase: undefined,
-    hasPrivateState: undefined,
     recentNames: [],
   };
-  const named = new Set<string>();
-  for (const level of lineageOf(type)) {
-    if (level.name !== 'Object' && isPlatformClass(level)) plan.builtInBase = level.name;
-    const levelOptions = definitionOf(level)?.options ?? {};
-    const marks = withUniquePrivateNames(marksOf(level), named);
-    applyMarks(plan, marks, levelOptions);
-    applyOptions(plan, levelOptions);
-    for (const mark of marks) if (typeof mark.name === 'string') named.add(mark.name);
-    for (const field of [...plan.encryption.keys(), ...(levelOptions.fields ?? [])]) named.add(field);
-  }
-  for (const field of named) {
+  for (const level of lineage) applyLevel(plan, level);
+  for (const field of new Set([...plan.declared, ...plan.transient])) {
+    const accessor = plan.accessors.get(field) ?? inheritedAccessor(field, lineage);
+    if (accessor) plan.accessors.set(field, accessor);
+    if (plan.transient.has(field) || plan.encryption.get(field as string)) plan.guarded.push(field);
+    if (typeof field !== 'string' || !plan.declared.has(field)) continue;
     plan.known?.add(field);
-    const accessor = plan.accessors.get(field) ?? inheritedAccessor(type.prototype, field);
-    if (accessor && !plan.transient.has(field)) plan.accessors.set(field, accessor);
-    else plan.accessors.delete(field);
+    const isReadable = accessor?.get !== undefined || field.startsWith('#');
+    if (accessor && isReadable && !plan.transient.has(field)) plan.storedAccessors.set(field, accessor);
+  }
+  for (const field of [...plan.transient, ...[...plan.views.values()].flatMap((view) => [...view])]) {
+    if (typeof field === 'string') plan.declared.add(field);
   }
   return plan;
 }
+
+function applyLevel(plan: ClassPlan, level: Level): void {
+  const builtIn = level.constructors.find((each) => each.name !== 'Object' && isPlatformClass(each));
+  if (builtIn) plan.builtInBase = builtIn.name;
+  const marks = withUniquePrivateNames(level.marks, plan.declared);
+  for (const { options } of level.definitions.length > 0 ? level.definitions : [NO_DEFINITION]) {
+    applyMarks(plan, marks, options);
+    applyOptions(plan, options);
+  }
+  for (const field of plan.encryption.keys()) plan.declared.add(field);
+  for (const { name, access } of marks) {
+    if (typeof name !== 'string') continue;
+    plan.declared.add(name);
+    const onMember = marks.filter((mark) => mark.name === name);
+    if (access) plan.accessors.set(name, privateAccessor(onMember, plan.lineage));
+  }
+}
+
+const NO_DEFINITION: { options: ClassOptions } = { options: {} };
 
 /** A base class and a subclass may each have a `#secret`. The later one is stored as `#secret'`. */
 function withUniquePrivateNames(marks: readonly Mark[], taken: ReadonlySet<string>): Mark[] {
@@ -108,14 +152,11 @@ function applyMarks(plan: ClassPlan, marks: readonly Mark[], options: ClassOptio
   }
   for (const field of options.clear ?? []) plan.encryption.set(field, false);
   for (const field of transient) plan.transient.add(field);
-  for (const { name, access } of marks) {
-    if (access && typeof name === 'string')
-      plan.accessors.set(name, markedAccessor(marks.filter((mark) => mark.name === name)));
-  }
 }
 
 function applyOptions(plan: ClassPlan, options: ClassOptions): void {
   if (options.fields) plan.known ??= new Set();
+  for (const field of options.fields ?? []) plan.declared.add(field);
   plan.unknownFields = options.unknownFields ?? plan.unknownFields;
   for (const [view, fields] of Object.entries(options.views ?? {})) plan.views.set(view, new Set(fields));
   if (options.afterRead) plan.afterRead.push(options.afterRead);
@@ -127,17 +168,16 @@ export function checkPlan(plan: ClassPlan): void {
   const refuse = (problem: string): never => {
     throw usageError(`Class ${quote(plan.name)} ${problem}.`);
   };
-  for (const level of lineageOf(plan.type)) {
-    const base = definitionOf(level)?.options;
-    if (base?.toFields && !toFields) refuse('extends a class with toFields, so it needs its own toFields');
-    if ((base?.create || base?.fromFields) && !create && !fromFields) {
+  for (const { options: base } of plan.lineage.flatMap((level) => level.definitions)) {
+    if (base.toFields && !toFields) refuse('extends a class with toFields, so it needs its own toFields');
+    if ((base.create || base.fromFields) && !create && !fromFields) {
       refuse('extends a class with create or fromFields, so it needs one of its own');
     }
   }
   if (plan.unknownFields !== 'keep' && !plan.known)
     refuse('sets unknownFields, so it needs the fields option');
   if (toFields) return;
-  for (const [field, accessor] of plan.accessors) {
+  for (const [field, accessor] of plan.storedAccessors) {
     if (!accessor.set && !fromFields)
       refuse(`has no setter for ${quote(field)}. Add one, or give fromFields`);
   }

@@ -1,6 +1,7 @@
 import { usageError } from '../base/errors.js';
 import type { Class, ClassOptions, Fields } from '../classes/class-options.js';
-import { type Mark, addMark } from '../classes/declarations.js';
+import { type Mark, addHolder, addMark, declarations } from '../classes/declarations.js';
+import { lineageOf } from '../classes/lineage.js';
 import { hideFromConsole } from './console.js';
 import { defineClass } from './define-class.js';
 
@@ -32,7 +33,11 @@ export function serializable<T = Fields>(
     throw usageError("@serializable needs a name, as in @serializable('Session').");
   if (Object(options) !== options || 'name' in options)
     throw usageError('@serializable takes a name, then an object of options.');
-  return (type) => void defineClass(type, { ...(options as ClassOptions<object>), name });
+  return (type, context) => {
+    refuseEarlyDialect(type, context, 'serializable');
+    defineClass(type, { ...(options as ClassOptions<object>), name });
+    if (context?.metadata) addHolder(type.prototype, context.metadata);
+  };
 }
 
 /** Encrypts this field, and everything that it reaches. */
@@ -50,6 +55,7 @@ function memberDecorator(kind: Mark['kind']): MemberDecorator {
     context: MemberContext | string | symbol,
     descriptor?: PropertyDescriptor,
   ): void => {
+    refuseEarlyDialect(target, context, kind);
     const standard = typeof context === 'object' ? context : undefined;
     const name = standard ? standard.name : (context as string | symbol);
     const isInstanceField = standard
@@ -63,21 +69,50 @@ function memberDecorator(kind: Mark['kind']): MemberDecorator {
         `@${kind} goes, without parentheses, on an instance field or accessor that a string names.`,
       );
     }
-    if (!standard) {
-      addMark((target as object).constructor, { kind, name });
-      return hideFromConsole(target as object);
-    }
-    if (!standard.metadata) {
-      throw usageError(
-        `This compiler gives @${kind} no decorator metadata. Use TypeScript 5.2 or later, or defineClass.`,
-      );
-    }
-    addMark(standard.metadata, { kind, name, access: standard.private ? standard.access : undefined });
-    // A member decorator never sees its class, which may lack @serializable.
-    if (kind === 'encrypted') {
-      standard.addInitializer(function (this: unknown) {
-        hideFromConsole(Object.getPrototypeOf(this));
-      });
-    }
+    if (standard) return markStandardMember(kind, standard);
+    const prototype = target as object;
+    addMark(prototype.constructor, { kind, name });
+    addHolder(prototype, prototype.constructor);
+    hideFromConsole(prototype);
   };
+}
+
+/** The proposal of 2018 passes one object that describes the class or member. */
+function refuseEarlyDialect(target: unknown, context: unknown, decorator: string): void {
+  if (context !== undefined || typeof target !== 'object' || target === null || !('kind' in target)) return;
+  throw usageError(
+    `This compiler calls @${decorator} in the decorator dialect of 2018, as Turbopack does by default. ` +
+      'Set "experimentalDecorators": true under compilerOptions in tsconfig.json or jsconfig.json, or use defineClass.',
+  );
+}
+
+function markStandardMember(kind: Mark['kind'], context: MemberContext): void {
+  const { name, metadata } = context;
+  if (!metadata) {
+    throw usageError(
+      `This compiler gives @${kind} no decorator metadata. Use TypeScript 5.2 or later, ` +
+        'set "experimentalDecorators": true in tsconfig.json, or use defineClass.',
+    );
+  }
+  const mark: Mark = {
+    kind,
+    name,
+    member: context.kind,
+    access: context.private ? context.access : undefined,
+  };
+  addMark(metadata, mark);
+  if (kind === 'field') return;
+
+  // A member decorator never sees its class, which may lack @serializable. The first instance shows it.
+  const prototypes = new WeakSet<object>();
+  context.addInitializer(function (this: unknown) {
+    const prototype: object = Object.getPrototypeOf(this);
+    if (prototypes.has(prototype)) return;
+    prototypes.add(prototype);
+    hideFromConsole(prototype);
+    // A wrapper may have cut every link from the prototype to the class that has the metadata.
+    if (lineageOf(prototype).some((level) => level.marks.includes(mark))) return;
+    addHolder(prototype, metadata);
+    declarations.revision++;
+  });
 }

@@ -1,6 +1,6 @@
 // One entry for each built-in type, with its write and its read side by side.
 import { NodeBuffer } from '../base/bytes.js';
-import { classOf, isPlatformClass } from '../classes/lineage.js';
+import { classOf, isDeclared, isPlatformClass, lineageOf } from '../classes/lineage.js';
 import { ownValues, putProperty } from './properties.js';
 import { Tag } from './tags.js';
 
@@ -22,6 +22,8 @@ interface Common<T> {
 
 /** A type whose parts are primitives or bytes. */
 export interface Leaf<T = object> extends Common<T> {
+  /** How many primitives `split` gives. Bytes come after them. */
+  readonly primitiveCount: number;
   build(parts: LeafParts): T;
 }
 
@@ -42,6 +44,7 @@ function expect(condition: boolean): asserts condition {
 const date: Leaf<Date> = {
   tag: Tag.date,
   classNames: ['Date'],
+  primitiveCount: 1,
   split: (value) => [Date.prototype.getTime.call(value)],
   build: (parts) => new Date(parts.number()),
 };
@@ -49,6 +52,7 @@ const date: Leaf<Date> = {
 const regExp: Leaf<RegExp> = {
   tag: Tag.regExp,
   classNames: ['RegExp'],
+  primitiveCount: 3,
   split: (value) => [value.source, value.flags, Number(value.lastIndex)],
   build: (parts) => Object.assign(new RegExp(parts.string(), parts.string()), { lastIndex: parts.number() }),
 };
@@ -56,6 +60,7 @@ const regExp: Leaf<RegExp> = {
 const boxed: Leaf = {
   tag: Tag.boxed,
   classNames: ['Boolean', 'Number', 'String', 'BigInt'],
+  primitiveCount: 1,
   allowsProperties: true,
   split(value, className) {
     const primitive = Reflect.get(globalThis, className).prototype.valueOf.call(value);
@@ -72,6 +77,7 @@ const boxed: Leaf = {
 const url: Leaf<URL> = {
   tag: Tag.url,
   classNames: ['URL'],
+  primitiveCount: 1,
   split: (value) => [value.href],
   build: (parts) => new URL(parts.string()),
 };
@@ -79,6 +85,7 @@ const url: Leaf<URL> = {
 const urlSearchParams: Leaf<URLSearchParams> = {
   tag: Tag.urlSearchParams,
   classNames: ['URLSearchParams'],
+  primitiveCount: 1,
   split: (value) => [value.toString()],
   build: (parts) => new URLSearchParams(parts.string()),
 };
@@ -86,6 +93,7 @@ const urlSearchParams: Leaf<URLSearchParams> = {
 const domException: Leaf<DOMException> = {
   tag: Tag.domException,
   classNames: ['DOMException'],
+  primitiveCount: 2,
   // Some runtimes give it a stack of its own. Like structuredClone, this keeps the name and the message.
   allowsProperties: true,
   split: (value) => [value.message, value.name],
@@ -102,6 +110,7 @@ const BINARY_KINDS = [
 const binary: Leaf<ArrayBuffer | ArrayBufferView> = {
   tag: Tag.binary,
   classNames: BINARY_KINDS,
+  primitiveCount: 1,
   // Listing a typed array's properties would take a string for each element.
   allowsProperties: true,
   split(value, className) {
@@ -125,7 +134,8 @@ const map: Container<Map<unknown, unknown>> = {
   classNames: ['Map'],
   split(value) {
     const items: unknown[] = [];
-    Map.prototype.forEach.call(value, (item, key) => items.push(key, item));
+    // Through the value's own method, which a reactive proxy replaces.
+    value.forEach((item, key) => items.push(key, item));
     return items;
   },
   blank: () => new Map(),
@@ -139,7 +149,7 @@ const map: Container<Map<unknown, unknown>> = {
 const set: Container<Set<unknown>> = {
   tag: Tag.set,
   classNames: ['Set'],
-  split: (value) => [...Set.prototype.values.call(value)],
+  split: (value) => [...value.values()],
   blank: () => new Set(),
   fill(target, items) {
     for (const item of items) target.add(item);
@@ -163,8 +173,11 @@ const error: Container<Error> = {
   classNames: ERROR_KINDS,
   allowsProperties: true,
   split(value, className) {
-    const names = Object.getOwnPropertyNames(value);
     const enumerable = new Set(Object.keys(value));
+    // Some versions of Node give their errors a hidden toString.
+    const names = Object.getOwnPropertyNames(value).filter(
+      (name) => enumerable.has(name) || typeof Reflect.get(value, name) !== 'function',
+    );
     return [
       className,
       ...ownValues(value, names).flatMap((item, index) => [
@@ -196,6 +209,7 @@ const error: Container<Error> = {
 export const irregularArray: Container<unknown[]> = {
   tag: Tag.irregularArray,
   classNames: [],
+  allowsProperties: true,
   split(value) {
     const names = Object.keys(value);
     return [value.length, ...ownValues(value, names).flatMap((item, index) => [names[index], item])];
@@ -252,4 +266,24 @@ export function platformClassName(prototype: object): string | undefined {
     if (type && isPlatformClass(type)) platformNames.set(prototype, (name = type.name));
   }
   return name;
+}
+
+/**
+ * The standard kind, such as `RangeError`, of an error that Node made. Node gives them classes that no program can
+ * name, and so no program could allow.
+ */
+export function nodeErrorKind(value: object, prototype: object): string | undefined {
+  if (!('message' in value)) return undefined;
+  const lineage = lineageOf(prototype);
+  const kind = lineage
+    .map((level) => platformClassName(level.prototype))
+    .findLast((name) => name !== undefined);
+  if (kind === undefined || !ERROR_KINDS.includes(kind) || lineage.some(isDeclared)) return undefined;
+  const { code, constructor: type } = value as { code?: unknown; constructor?: { name?: string } };
+  const isNodes =
+    (!classOf(prototype) && type?.name === kind && typeof code === 'string') ||
+    (type?.name === 'AbortError' && code === 'ABORT_ERR') ||
+    (type?.name === 'AssertionError' && code === 'ERR_ASSERTION') ||
+    Object.getOwnPropertySymbols(value).some((symbol) => symbol.description === 'kIsNodeError');
+  return isNodes ? kind : undefined;
 }

@@ -14,10 +14,11 @@ export function ownValues(source: object, names: readonly string[]): unknown[] {
   return values;
 }
 
-export function enumerableSymbols(source: object): symbol[] {
-  const symbols = Object.getOwnPropertySymbols(source);
-  if (symbols.length === 0) return symbols;
-  return symbols.filter((symbol) => Object.prototype.propertyIsEnumerable.call(source, symbol));
+export function hasEnumerableSymbol(source: object, except?: ReadonlySet<string | symbol>): boolean {
+  for (const symbol of Object.getOwnPropertySymbols(source)) {
+    if (Object.prototype.propertyIsEnumerable.call(source, symbol) && !except?.has(symbol)) return true;
+  }
+  return false;
 }
 
 export function sameNames(a: readonly string[], b: readonly string[]): boolean {

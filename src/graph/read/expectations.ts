@@ -2,8 +2,9 @@
 import { SealpackError, quote, usageError } from '../../base/errors.js';
 import { checkMethods } from '../../base/option-checks.js';
 import { type MaybePromise, isThenable } from '../../base/sync-or-async.js';
+import { TWO_COPIES } from '../../classes/allowlist.js';
 import type { Class } from '../../classes/class-options.js';
-import { definitionOf } from '../../classes/declarations.js';
+import { definitionOf } from '../../classes/lineage.js';
 
 type SchemaResult<T> =
   { readonly value: T; readonly issues?: undefined } | { readonly issues: readonly unknown[] };
@@ -29,7 +30,13 @@ export function checkExpectations(type: unknown, schema: StandardSchema | undefi
 export function checkType(value: unknown, type: Class<unknown>): void {
   if (value instanceof type) return;
   const name = definitionOf(type as Class)?.name ?? type.name;
-  throw new SealpackError('ERR_TYPE_MISMATCH', `The record does not hold an instance of ${quote(name)}.`);
+  const held: unknown = Object(value).constructor;
+  const isNamesake = typeof held === 'function' && definitionOf(held)?.name === name;
+  const problem = `The record does not hold an instance of ${quote(name)}`;
+  const message = isNamesake
+    ? `${problem}, but of another class with that name. ${TWO_COPIES}.`
+    : `${problem}.`;
+  throw new SealpackError('ERR_TYPE_MISMATCH', message);
 }
 
 /** Gives the schema's output in a box, so that a value with a `then` is not mistaken for a promise. */

@@ -2,15 +2,16 @@
 import { SealpackError, quote, usageError } from '../../base/errors.js';
 import type { Limits } from '../../base/limits.js';
 import { abandon, isThenable } from '../../base/sync-or-async.js';
-import { readsPrivateState } from '../../classes/accessors.js';
 import type { StoredClass } from '../../classes/allowlist.js';
 import type { Fields } from '../../classes/class-options.js';
+import { constructed, constructionOf } from '../../classes/construction.js';
 import { type ClassPlan, isEncrypted } from '../../classes/plan.js';
 import type { TreeSource, Trees } from '../../record/trees.js';
-import { isObject, putProperty, sameNames } from '../properties.js';
+import { isObject, sameNames } from '../properties.js';
 import { remember } from '../secrecy/history.js';
-import { watchFields } from '../secrecy/provenance.js';
+import { type Migration, MigrationWatch, watchFields } from '../secrecy/nets/hook-net.js';
 import { type InstanceMaker, type StoredInstance, build } from './build.js';
+import { setFields } from './set-fields.js';
 import { type Target, intoMismatch } from './target.js';
 import { type Shape, assignShape } from './tree-reader.js';
 
@@ -28,6 +29,7 @@ export function restore({ clear, secret }: Trees<TreeSource>, options: RestoreOp
   const restorer = new Restorer(options, secret.tokenCount > 0);
   const value = build(clear, secret, restorer, options.limits);
   if (options.target && value !== options.target.object) throw intoMismatch();
+  restorer.traceMigrations();
   restorer.runAfterRead();
   return value;
 }
@@ -61,6 +63,9 @@ class Restorer implements InstanceMaker {
   readonly #options: RestoreOptions;
   readonly #hasSecrets: boolean;
   #awaitingHooks: Map<object, ClassPlan> | undefined;
+  #watch: MigrationWatch | undefined;
+  #migrated:
+    { plan: ClassPlan; instance: object; migration: Migration; after: Map<string, unknown> }[] | undefined;
 
   constructor(options: RestoreOptions, hasSecrets: boolean) {
     this.classCount = options.plans.length;
@@ -83,16 +88,11 @@ class Restorer implements InstanceMaker {
       if (Object.getPrototypeOf(blank) === plan.type.prototype) return blank;
       throw usageError(`create of class ${quote(plan.name)} must return an instance of exactly that class.`);
     }
-    // Only the constructor can add #private fields.
-    plan.hasPrivateState ??= [...plan.accessors.values()].some((accessor) =>
-      readsPrivateState(accessor, plan.type.prototype),
-    );
-    if (plan.hasPrivateState) {
-      return objectFrom(plan, 'Without a create hook, the constructor', () =>
-        Reflect.construct(plan.type, []),
-      );
-    }
-    return Object.create(plan.type.prototype);
+    const blank =
+      constructionOf(plan) === 'skipped'
+        ? undefined
+        : classCode(plan, 'Without a create hook, the constructor', () => constructed(plan));
+    return blank ?? Object.create(plan.type.prototype);
   }
 
   finish(blank: object | undefined, stored: StoredInstance): object {
@@ -123,13 +123,14 @@ class Restorer implements InstanceMaker {
   ): object {
     let fields: Fields = {};
     assignShape(fields, Object.prototype, stored.shape, stored.values);
+    let migration: Migration | undefined;
     if (fromVersion !== undefined) {
-      const untraced = this.#hasSecrets ? watchFields(fields, new Set(encrypted), true) : undefined;
+      if (this.#hasSecrets) migration = (this.#watch ??= new MigrationWatch()).begin(fields, encrypted);
       const old = fields;
       fields = { ...objectFrom(plan, 'migrate', () => plan.options.migrate!(old, fromVersion)) };
-      encrypted.push(...(untraced?.(fields) ?? []));
     }
-    const unknown = applyFieldPolicy(plan, fields);
+    const after = migration && new Map(Object.entries(fields));
+    const unknown = applyFieldPolicy(plan, fields, stored.enclosed);
     const remaining = new Set(Object.values(fields));
     const dropped = stored.encrypted
       .map((slot) => stored.values[slot])
@@ -138,23 +139,33 @@ class Restorer implements InstanceMaker {
 
     const instance =
       blank ?? objectFrom(plan, 'fromFields', () => plan.options.fromFields!(fields, this.#options.services));
-    if (blank) classCode(plan, 'A setter or read-only field', () => setFields(plan, blank, fields));
+    if (blank)
+      classCode(plan, 'A setter or read-only field', () =>
+        setFields(plan, blank, fields, fromVersion !== undefined),
+      );
     // Unknown fields on the instance itself get written again, unless toFields chooses the fields.
     const kept = !blank || plan.options.toFields ? unknown : undefined;
     remember(plan, instance, { enclosed: stored.enclosed, encrypted, kept, dropped });
+    if (migration && after) (this.#migrated ??= []).push({ plan, instance, migration, after });
     return instance;
   }
 
+  traceMigrations(): void {
+    if (!this.#migrated) return;
+    for (const { plan, instance, migration, after } of this.#migrated)
+      remember(plan, instance, { enclosed: false, encrypted: this.#watch!.untraced(migration, after) });
+  }
+
   runAfterRead(): void {
-    for (const [instance, plan] of this.#awaitingHooks ?? []) {
+    if (!this.#awaitingHooks) return;
+    for (const [instance, plan] of this.#awaitingHooks) {
       const history = plan.histories.get(instance);
-      const encrypted = Object.keys(instance).filter(
-        (name) => isEncrypted(plan, name) || history?.encrypted?.has(name),
-      );
-      const untraced = this.#hasSecrets ? watchFields(instance, new Set(encrypted), false) : undefined;
+      const isSecret = (name: string): boolean =>
+        isEncrypted(plan, name) || history?.encrypted?.has(name) === true;
+      const untraced = this.#hasSecrets ? watchFields(instance, isSecret) : undefined;
       for (const hook of plan.afterRead)
         classCode(plan, 'afterRead', () => hook(instance, this.#options.services));
-      if (untraced) remember(plan, instance, { enclosed: false, encrypted: untraced(instance) });
+      if (untraced) remember(plan, instance, { enclosed: false, encrypted: untraced() });
     }
   }
 }
@@ -168,36 +179,29 @@ function familiarNames(plan: ClassPlan, shape: Shape): readonly string[] {
 }
 
 /** True if the stored fields can simply become the own properties of an empty object. */
-function takesAsStored(
-  { options, unknownFields, accessors, transient }: ClassPlan,
-  names: readonly string[],
-): boolean {
+function takesAsStored(plan: ClassPlan, names: readonly string[]): boolean {
+  const { options, unknownFields, accessors, transient } = plan;
   if (options.create || options.toFields || unknownFields !== 'keep' || accessors.size > 0) return false;
   return transient.size === 0 || !names.some((name) => transient.has(name));
 }
 
 /** Removes from `fields` what the class does not take, and returns the unknown fields that it keeps. */
-function applyFieldPolicy(plan: ClassPlan, fields: Fields): Map<string, unknown> {
+function applyFieldPolicy(plan: ClassPlan, fields: Fields, enclosed: boolean): Map<string, unknown> {
   const unknown = new Map<string, unknown>();
   for (const name of Object.keys(fields)) {
     const known = plan.known?.has(name) ?? true;
     if (plan.transient.has(name) || (!known && plan.unknownFields === 'drop')) {
       delete fields[name];
     } else if (!known && plan.unknownFields === 'reject') {
-      const message = `Class ${quote(plan.name)} rejects the unknown field ${quote(name)}. Add it to fields, or migrate it.`;
-      throw new SealpackError('ERR_VALIDATION', message, { path: plan.name });
+      // Inside encrypted data, the name may itself be a secret.
+      const field = enclosed
+        ? 'an unknown field, which revealSensitiveCause() names'
+        : `the unknown field ${quote(name)}`;
+      const message = `Class ${quote(plan.name)} rejects ${field}. Add it to fields, or migrate it.`;
+      throw new SealpackError('ERR_VALIDATION', message, { path: plan.name, sensitiveCause: name });
     } else if (!known) {
       unknown.set(name, fields[name]);
     }
   }
   return unknown;
-}
-
-function setFields(plan: ClassPlan, instance: object, fields: Fields): void {
-  for (const [name, value] of Object.entries(fields)) {
-    const set = plan.accessors.get(name)?.set;
-    if (Object.hasOwn(instance, name)) (instance as Fields)[name] = value;
-    else if (set) set(instance, value);
-    else putProperty(instance, name, value);
-  }
 }

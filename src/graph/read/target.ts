@@ -1,5 +1,6 @@
 import { SealpackError, usageError } from '../../base/errors.js';
-import type { ClassPlan } from '../../classes/plan.js';
+import { TWO_COPIES } from '../../classes/allowlist.js';
+import { type ClassPlan, declaredPlan } from '../../classes/plan.js';
 import { platformClassName } from '../built-ins.js';
 import { isObject } from '../properties.js';
 
@@ -24,26 +25,31 @@ export class Target {
     const fits = plan
       ? prototype === plan.type.prototype
       : !prototype || platformClassName(prototype) === 'Object';
-    if (!fits) throw intoMismatch();
+    if (!fits) throw intoMismatch(plan !== undefined && declaredPlan(prototype)?.name === plan.name);
     if (plan?.options.fromFields) throw usageError('into cannot fill a class that fromFields makes.');
 
     const properties = Reflect.ownKeys(object).map(
       (key) => [key, Object.getOwnPropertyDescriptor(object, key)!] as const,
     );
-    const accessors = [...(plan?.accessors.values() ?? [])].map(
-      (accessor) => [accessor, accessor.get(object)] as const,
+    const accessors = [...(plan?.storedAccessors.values() ?? [])].map(
+      (accessor) => [accessor, accessor.get?.(object)] as const,
     );
     const history = plan?.histories.get(object);
+    function putBack(): void {
+      for (const key of Reflect.ownKeys(object)) Reflect.deleteProperty(object, key);
+      for (const [key, descriptor] of properties) Reflect.defineProperty(object, key, descriptor);
+    }
     this.#undo = (): void => {
+      // First, so that a setter runs only for state that lies elsewhere.
+      putBack();
       for (const [accessor, value] of accessors) {
         try {
-          accessor.set?.(object, value);
+          if (!Object.is(accessor.get?.(object), value)) accessor.set?.(object, value);
         } catch {
           // The other fields must still be put back.
         }
       }
-      for (const key of Reflect.ownKeys(object)) Reflect.deleteProperty(object, key);
-      for (const [key, descriptor] of properties) Reflect.defineProperty(object, key, descriptor);
+      putBack();
       if (history) plan?.histories.set(object, history);
       else plan?.histories.delete(object);
     };
@@ -55,6 +61,7 @@ export class Target {
   }
 }
 
-export function intoMismatch(): SealpackError {
-  return new SealpackError('ERR_TYPE_MISMATCH', "The record's root is not of the same class as into.");
+export function intoMismatch(isNamesake = false): SealpackError {
+  const problem = "The record's root is not of the same class as into";
+  return new SealpackError('ERR_TYPE_MISMATCH', isNamesake ? `${problem}. ${TWO_COPIES}.` : `${problem}.`);
 }

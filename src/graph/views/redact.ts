@@ -1,15 +1,14 @@
 import { DEFAULT_LIMITS } from '../../base/limits.js';
-import { definitionOf, marksOf } from '../../classes/declarations.js';
-import { classOf, lineageOf } from '../../classes/lineage.js';
-import { type ClassPlan, makePlan } from '../../classes/plan.js';
-import { BUILT_IN_BY_CLASS_NAME, type Container } from '../built-ins.js';
-import { putProperty } from '../properties.js';
-import { markSecrets } from '../secrecy/secrecy.js';
+import { type ClassPlan, declaredPlan, isEncrypted } from '../../classes/plan.js';
+import type { Container } from '../built-ins.js';
+import { type Contents, isLeaf } from '../contents.js';
+import type { InstanceFields } from '../instance-fields.js';
+import { isObject, putProperty } from '../properties.js';
+import { ObjectGraph } from '../secrecy/object-graph.js';
+import { Privacy } from '../secrecy/secret-fields.js';
+import { secretObjects } from '../secrecy/secret-objects.js';
+import { Survey, type Surveyed } from '../survey.js';
 import { ENCRYPTED, Tag } from '../tags.js';
-import { describeBuiltIn, describeData, describeProperties } from '../write/data.js';
-import { describeInstance } from '../write/instance-fields.js';
-import { Node, Privacy } from '../write/node.js';
-import { Walk } from '../write/walk.js';
 
 /**
  * A copy for loggers. Instances of marked classes become plain objects, with `[encrypted]` in place of each
@@ -20,49 +19,52 @@ export function redact(value: unknown): unknown {
   return new Redaction(() => ({})).of(value);
 }
 
-/** The plan of a class that has a name or marks, itself or through a base. */
-function markedPlan(prototype: object | null): ClassPlan | undefined {
-  if (prototype === null) return undefined;
-  const type = classOf(prototype);
-  if (!type) return markedPlan(Object.getPrototypeOf(prototype));
-  return lineageOf(type).some((level) => definitionOf(level) || marksOf(level).length > 0)
-    ? makePlan(type)
-    : undefined;
-}
+const UNREADABLE = '[unreadable]';
 
 export class Redaction {
   /** True once `of` has replaced anything. */
   hidSomething = false;
   readonly #blankFor: (plan: ClassPlan) => object;
-  readonly #plans = new Map<object | null, ClassPlan | undefined>();
-  readonly #copies = new Map<Node, unknown>();
-  /** Objects of other classes. They are kept as they are, unless they lead to something to hide. */
-  readonly #foreign = new Set<Node>();
+  readonly #plans = new Map<object, ClassPlan | undefined>();
+  readonly #numbers = new Map<object, number>();
+  /** What stands for each object of the graph. */
+  #standIns: unknown[] = [];
 
   constructor(blankFor: (plan: ClassPlan) => object) {
     this.#blankFor = blankFor;
   }
 
   of(value: unknown): unknown {
-    const walk = new Walk((node, underWay) => this.#describe(node, underWay), DEFAULT_LIMITS);
-    const root = walk.capture(value);
-    markSecrets(walk);
-    // Past a limit, there is no telling what a foreign object leads to.
-    if (walk.exceeded) this.#foreign.clear();
-    if (this.#foreign.size > 0) for (const node of leadingToSecrets(walk)) this.#foreign.delete(node);
-    return this.#copy(root);
+    const graph = new ObjectGraph();
+    const survey = new Survey(graph, this.#numbers, (prototype) => this.#planFor(prototype));
+    survey.add(value, undefined, false);
+    survey.run(DEFAULT_LIMITS);
+    const secret = secretObjects(graph);
+    const toHide = leadingToSecrets(graph, survey, secret);
+
+    // First a blank for each copy, then their contents, so that no depth or cycle needs recursion.
+    this.#standIns = survey.objects.map((object) => {
+      if (secret[object.number]) return this.#hide(ENCRYPTED);
+      return object.isForeign && !toHide.has(object.number) ? object.value : this.#blank(object);
+    });
+    for (const { value: original, number, contents } of survey.objects) {
+      const copy = this.#standIns[number];
+      if (isObject(copy) && copy !== original) this.#fill(copy, original, contents!);
+    }
+    return this.#standInFor(value);
   }
 
-  #describe(node: Node, walk: Walk): void {
-    const prototype: object | null = Object.getPrototypeOf(node.value);
-    if (!this.#plans.has(prototype)) this.#plans.set(prototype, markedPlan(prototype));
-    const plan = this.#plans.get(prototype);
-    if (plan) return describeInstance(node, plan, walk, { asMarked: true });
-    if (describeData(node, prototype)) return;
-    const base = [Error, Map, Set].find((type) => node.value instanceof type)?.name;
-    if (base) describeBuiltIn(node, BUILT_IN_BY_CLASS_NAME.get(base)!, base);
-    else describeProperties(node);
-    this.#foreign.add(node);
+  #planFor(prototype: object): ClassPlan | undefined {
+    if (!this.#plans.has(prototype)) {
+      const plan = declaredPlan(prototype);
+      // A value without marks is printed as its own class prints it.
+      const isData = plan?.lineage.some((level) => level.definitions.some((each) => each.value));
+      this.#plans.set(
+        prototype,
+        isData && !plan!.encryptAll && plan!.guarded.length === 0 ? undefined : plan,
+      );
+    }
+    return this.#plans.get(prototype);
   }
 
   #hide(replacement: string): string {
@@ -70,40 +72,54 @@ export class Redaction {
     return replacement;
   }
 
-  #copy(node: unknown): unknown {
-    if (!(node instanceof Node)) return node;
-    if (node.secretScope) return this.#hide(ENCRYPTED);
-    if (node.isLeaf || this.#foreign.has(node)) return node.value;
-    if (this.#copies.has(node)) return this.#copies.get(node);
-    const { plan, names, privacy } = node;
-    const container = node.builtIn as Container | undefined;
-    const unread = names ? names.length !== node.items.length : node.tag === Tag.object;
-    if (unread) return this.#hide('[unreadable]');
+  #standInFor(value: unknown): unknown {
+    return isObject(value) ? this.#standIns[this.#numbers.get(value)!] : value;
+  }
 
-    const copy = container?.blank() ?? (plan ? this.#blankFor(plan) : names ? {} : []);
-    this.#copies.set(node, copy);
-    const items = node.items.map((item, slot) =>
-      privacy?.[slot] === Privacy.marked ? this.#hide(ENCRYPTED) : this.#copy(item),
+  #blank({ value, contents }: Surveyed): unknown {
+    if (!contents) return this.#hide(UNREADABLE);
+    if (isLeaf(contents)) return value;
+    if ('plan' in contents) return this.#blankFor(contents.plan);
+    if (contents.builtIn) return (contents.builtIn as Container).blank();
+    return contents.tag === Tag.array ? [] : {};
+  }
+
+  #fill(copy: object, original: object, contents: Contents | InstanceFields): void {
+    const fields = 'plan' in contents ? contents : undefined;
+    const items = contents.items.map((item, slot) =>
+      fields?.privacy[slot] === Privacy.marked ? this.#hide(ENCRYPTED) : this.#standInFor(item),
     );
-    if (container && items.length > 0) container.fill(copy, items);
-    if (!container) items.forEach((item, slot) => putProperty(copy, names?.[slot] ?? String(slot), item));
-    for (const name of plan?.transient ?? []) {
-      if (typeof name === 'string' && Object.hasOwn(node.value, name))
-        putProperty(copy, name, this.#hide('[transient]'));
+    if (contents.builtIn) (contents.builtIn as Container).fill(copy, items);
+    else items.forEach((item, slot) => putProperty(copy, contents.names?.[slot] ?? String(slot), item));
+    if (fields) this.#hideUnwritten(copy, original, fields);
+  }
+
+  /** Marked members that are not written, which the instance would show if it were printed as it is. */
+  #hideUnwritten(copy: object, instance: object, { plan, names }: InstanceFields): void {
+    const arrivedEncrypted = plan.histories.get(instance)?.encrypted;
+    const written = new Set(names);
+    const members = plan.options.toFields ? Object.keys(instance) : [];
+    for (const name of new Set([...members, ...plan.guarded])) {
+      const isPresent = Object.hasOwn(instance, name) || plan.accessors.has(name);
+      if (!isPresent || written.has(name as string)) continue;
+      if (typeof name === 'symbol' || name.startsWith('#')) this.hidSomething = true;
+      else if (plan.transient.has(name)) putProperty(copy, name, this.#hide('[transient]'));
+      else if (isEncrypted(plan, name) || arrivedEncrypted?.has(name))
+        putProperty(copy, name, this.#hide(ENCRYPTED));
     }
-    return copy;
+    // toFields may also leave out a field that a mark only resembles or feeds on.
+    if (plan.options.toFields && (plan.encryptAll || plan.guarded.length > 0)) this.hidSomething = true;
   }
 }
 
-function leadingToSecrets(walk: Walk): Set<Node> {
-  const referrers = new Map<Node, Node[]>();
-  const found = new Set<Node>();
-  for (const node of walk.nodes.values()) {
-    if (node.plan || node.secretScope) found.add(node);
-    for (const item of node.items) {
-      if (item instanceof Node && !referrers.get(item)?.push(node)) referrers.set(item, [node]);
-    }
+/** The objects from which an instance, a secret or something unread can be reached. */
+function leadingToSecrets(graph: ObjectGraph, survey: Survey, secret: Uint8Array): Set<number> {
+  const found = new Set<number>();
+  if (!survey.objects.some((object) => object.isForeign)) return found;
+  for (const { number, contents } of survey.objects) {
+    if (secret[number] || !contents || 'plan' in contents) found.add(number);
   }
-  for (const node of found) for (const referrer of referrers.get(node) ?? []) found.add(referrer);
+  const holdersOf = graph.neighbours({ backwards: true });
+  for (const object of found) for (const holder of holdersOf(object)) found.add(holder);
   return found;
 }

@@ -1,7 +1,10 @@
+import { type Limits, limitError } from '../../base/limits.js';
 import { PAGE_TOKENS, type Token, type Tree } from '../../record/trees.js';
 import { sameNames } from '../properties.js';
 import { Tag, isTag } from '../tags.js';
 
+// Up to this many shapes are compared one by one. Past it, they are found by their last name.
+const FEW_SHAPES = 8;
 // Bounds the search when many different shapes end in the same name.
 const MAX_CANDIDATES = 32;
 
@@ -9,65 +12,103 @@ const MAX_CANDIDATES = 32;
 export class TreeWriter implements Tree {
   readonly pages: Token[][] = [];
   blobs: Uint8Array[] = [];
-  objectCount = 0;
-  /** The encoded tree is at least this long. */
-  leastBytes = 0;
+  /** Each list of names, by its number. */
+  readonly shapes: (readonly string[])[] = [];
+  readonly #limits: Limits;
   #page: Token[] | undefined;
-  #shapeCount = 0;
-  #shapesByLastName: Map<string | undefined, { names: readonly string[]; index: number }[]> | undefined;
+  #shapesByLastName: Map<string | undefined, number[]> | undefined;
+  /** Stops a write early on data that is far too large. The record's exact size is checked later. */
+  #bytesLeft: number;
+
+  constructor(limits: Limits, maxBytes = limits.maxBytes) {
+    this.#limits = limits;
+    this.#bytesLeft = maxBytes;
+  }
 
   put(token: Token): void {
-    if (this.#page && this.#page.length < PAGE_TOKENS) this.#page.push(token);
-    else this.pages.push((this.#page = [token]));
+    const page = this.#page;
+    if (page !== undefined && page.length < PAGE_TOKENS) page.push(token);
+    else this.#startPage(token);
+  }
+
+  #startPage(token: Token): void {
+    if (this.#page) this.#spend(PAGE_TOKENS);
+    this.pages.push((this.#page = [token]));
+  }
+
+  #spend(bytes: number): void {
+    this.#bytesLeft -= bytes;
+    if (this.#bytesLeft < 0) throw limitError('maxBytes', this.#limits);
   }
 
   primitive(value: unknown): void {
     if (typeof value === 'string') {
-      this.#string(value);
+      this.string(value);
     } else if (typeof value === 'number') {
-      if (isTag(value)) this.put(Tag.literal);
-      this.put(Object.is(value, -0) ? Tag.negativeZero : value);
+      this.number(value);
     } else if (typeof value === 'bigint') {
       // Hex converts in linear time.
       this.put(Tag.bigint);
-      this.#string(value.toString(16));
+      this.string(value.toString(16));
     } else {
       this.put(value === undefined ? Tag.undefined : (value as boolean | null));
     }
   }
 
-  #string(text: string): void {
+  number(value: number): void {
+    if (value > 0) return this.put(value);
+    if (isTag(value)) this.put(Tag.literal);
+    this.put(Object.is(value, -0) ? Tag.negativeZero : value);
+  }
+
+  string(text: string): void {
+    this.#spend(text.length);
     // UTF-8 cannot hold a lone surrogate, and some decoders drop a leading byte-order mark.
-    if (text.isWellFormed() && text.charCodeAt(0) !== 0xfeff) {
-      this.leastBytes += text.length;
-      this.put(text);
-      return;
-    }
+    if (text.isWellFormed() && !(text.length > 0 && text.charCodeAt(0) === 0xfeff)) this.put(text);
+    else this.#utf16(text);
+  }
+
+  #utf16(text: string): void {
+    this.#spend(text.length);
     const units = new Uint8Array(2 * text.length);
     const view = new DataView(units.buffer);
     for (let index = 0; index < text.length; index++) view.setUint16(2 * index, text.charCodeAt(index), true);
     this.put(Tag.utf16);
-    this.blob(units);
+    this.blobs.push(units);
   }
 
   blob(bytes: Uint8Array): void {
-    this.leastBytes += bytes.length;
+    this.#spend(bytes.length);
     this.blobs.push(bytes);
   }
 
   /** The number of a list of names, followed by the names the first time. */
   shape(names: readonly string[]): void {
-    const shapes = (this.#shapesByLastName ??= new Map());
-    const lastName = names[names.length - 1];
-    let candidates = shapes.get(lastName);
-    if (!candidates) shapes.set(lastName, (candidates = []));
-    for (const candidate of candidates) {
-      if (sameNames(candidate.names, names)) return this.put(candidate.index);
-    }
-    const index = this.#shapeCount++;
-    if (candidates.length < MAX_CANDIDATES) candidates.push({ names, index });
-    this.put(index);
+    const known = this.shapes.length;
+    const number = this.shapeNumber(names);
+    this.put(number);
+    if (number < known) return;
     this.put(names.length);
-    for (const name of names) this.#string(name);
+    for (let slot = 0; slot < names.length; slot++) this.string(names[slot]!);
   }
+
+  shapeNumber(names: readonly string[]): number {
+    const { shapes } = this;
+    const few = Math.min(shapes.length, FEW_SHAPES);
+    for (let number = 0; number < few; number++) if (sameNames(shapes[number]!, names)) return number;
+    if (few < FEW_SHAPES) return shapes.push(names) - 1;
+
+    const byLastName = (this.#shapesByLastName ??= new Map());
+    const lastName = names.at(-1);
+    let candidates: number[] | undefined = byLastName.get(lastName);
+    if (!candidates) byLastName.set(lastName, (candidates = []));
+    for (const number of candidates) if (sameNames(shapes[number]!, names)) return number;
+    if (candidates.length < MAX_CANDIDATES) candidates.push(shapes.length);
+    return shapes.push(names) - 1;
+  }
+}
+
+/** Blobs are views of the caller's memory until this copies them. Call it before waiting. */
+export function copyBlobs(tree: Tree): void {
+  tree.blobs = tree.blobs.map((blob) => new Uint8Array(blob));
 }

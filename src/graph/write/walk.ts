@@ -1,132 +1,256 @@
-import type { ErrorCode } from '../../base/errors.js';
+// Reads a value once, depth first, into one tree. All user code (getters, toFields) runs here, so nothing that
+// happens afterwards can change what gets written. The walk decides nothing about secrecy.
 import type { Limits } from '../../base/limits.js';
-import { isObject } from '../properties.js';
+import type { Allowlist } from '../../classes/allowlist.js';
+import type { ClassPlan } from '../../classes/plan.js';
+import { nodeErrorKind } from '../built-ins.js';
+import { type Contents, builtInName, dataOf, isLeaf } from '../contents.js';
+import { type InstanceFields, fieldsOf, narrowToView } from '../instance-fields.js';
+import { hasEnumerableSymbol } from '../properties.js';
+import { Refusal } from '../refusal.js';
+import { rememberWritten } from '../secrecy/history.js';
+import { Digests } from '../secrecy/nets/copies.js';
+import { ObjectGraph } from '../secrecy/object-graph.js';
+import { Privacy } from '../secrecy/secret-fields.js';
+import { Survey } from '../survey.js';
 import { Tag } from '../tags.js';
-import { Node } from './node.js';
+import { Cycles } from './cycles.js';
+import { type Failure, refuseClass } from './failure.js';
+import { checkReadsBack } from './read-back.js';
+import { ENCLOSED_FIELD } from './split.js';
+import { TreeWriter } from './tree-writer.js';
 
-/** Why a value cannot be written. It becomes an error once its path can be told without naming a secret. */
-export class Refusal {
-  readonly code: ErrorCode;
-  readonly problem: string;
-  readonly cure: string;
-  readonly thrown: unknown;
-
-  constructor(code: ErrorCode, problem: string, cure: string, thrown?: unknown) {
-    this.code = code;
-    this.problem = problem;
-    this.cure = cure;
-    this.thrown = thrown;
-  }
+/** What a serializer brings to each write. */
+export interface WriteSettings {
+  allowlist: Allowlist;
+  limits: Limits;
+  services: unknown;
 }
 
-/** A place in the graph: an item of a node, or the root. */
-export interface Place {
-  parent: Node | undefined;
-  slot: number;
-}
+const NO_OBJECT = -1;
 
-/** Fills in a node's type and items from its value, or throws. */
-export type Describe = (node: Node, walk: Walk) => void;
-
-/** Reads each object of a graph once, into nodes. It never throws: it notes the first failure and goes on. */
 export class Walk {
-  readonly nodes = new Map<object, Node>();
-  /** Each object in an encrypted field, with the instance that has the field. */
-  readonly encrypted: { owner: Node; value: object }[] = [];
-  readonly binaries: Node[] = [];
-  /** True once any object was met twice. */
-  hasSharing = false;
-  refused: (Place & { refusal: Refusal }) | undefined;
-  exceeded: (Place & { limit: keyof Limits }) | undefined;
+  /** For a value that is encrypted whole, this is its secret tree. Otherwise it is the draft that `split` takes. */
+  readonly tree: TreeWriter;
+  /** Undefined if the value is encrypted whole, since nothing is then left to decide. */
+  readonly graph: ObjectGraph | undefined;
+  readonly classes: ClassPlan[] = [];
+  foundView = false;
+  /** The first refusal. The walk goes on after it, since any later field may make a key on its path secret. */
+  refused: Failure | undefined;
+  /** The limit that ended the walk. */
+  exceeded: Failure | undefined;
 
-  readonly #describe: Describe;
-  readonly #limits: Limits;
-  #values = 1;
+  readonly #settings: WriteSettings;
+  readonly #view: string | undefined;
+  readonly #numbers = new Map<object, number>();
+  readonly #cycles: Cycles | undefined;
+  #digests: Digests | undefined;
+  #withheld: { holder: number; value: unknown }[] | undefined;
+  #valuesLeft: number;
+  /** The innermost open instance that `fromFields` makes. */
+  #madeFromFields = NO_OBJECT;
 
-  constructor(describe: Describe, limits: Limits) {
-    this.#describe = describe;
-    this.#limits = limits;
+  constructor(settings: WriteSettings, view: string | undefined, whollySecret: boolean) {
+    const { limits, allowlist } = settings;
+    this.#settings = settings;
+    this.#view = view;
+    this.#valuesLeft = limits.maxValues - 1;
+    this.#cycles = allowlist.hasFromFields ? new Cycles() : undefined;
+    this.graph = whollySecret ? undefined : new ObjectGraph();
+    // With compression, each of the two trees may come up to the limit.
+    this.tree = new TreeWriter(limits, whollySecret ? limits.maxBytes : 2 * limits.maxBytes);
   }
 
-  /** Returns the primitive, or the node for the object. */
-  capture(root: unknown): unknown {
-    const captured = this.#visit(root, undefined, 0, 1);
-    // Encrypted fields that are left out of the record still make secret what they share with the rest.
-    for (const { owner, value } of this.encrypted) {
-      if (!this.nodes.has(value)) this.#visit(value, owner, -1, 1);
-    }
-    return captured;
+  run(root: unknown): void {
+    this.#visit(root, NO_OBJECT, false, 1);
+    if (!this.#withheld || this.exceeded) return;
+    const survey = new Survey(this.graph!, this.#numbers, this.#planFor);
+    for (const { holder, value } of this.#withheld) survey.add(value, holder, true);
+    survey.run(this.#settings.limits);
+    if (survey.exceeded) this.exceeded = { cause: survey.exceeded, trail: [] };
   }
 
-  /** Notes an encrypted field that is not written. */
-  withhold(owner: Node, value: unknown): void {
-    if (!isObject(value)) return;
-    this.encrypted.push({ owner, value });
-    this.hasSharing = true;
+  get #planFor(): (prototype: object) => ClassPlan | undefined {
+    return (prototype) => this.#settings.allowlist.planFor(prototype);
   }
 
-  #visit(value: unknown, parent: Node | undefined, slot: number, depth: number): unknown {
-    if (typeof value === 'function' || typeof value === 'symbol') {
-      const refusal = new Refusal(
-        'ERR_UNSERIALIZABLE',
-        `A ${typeof value} cannot be stored`,
-        'Remove it, or mark its field transient',
-      );
-      this.refused ??= { refusal, parent, slot };
-    }
-    if (!isObject(value)) return value;
-    const known = this.nodes.get(value);
-    if (known) {
-      this.hasSharing = true;
-      if (known.lastInside === Infinity && known.plan?.options.fromFields) {
-        const refusal = new Refusal(
-          'ERR_UNSERIALIZABLE',
-          'An instance that fromFields makes cannot contain itself',
-          'Break the cycle, or use create',
-        );
-        this.refused ??= { refusal, parent, slot };
-      }
-      return known;
-    }
-    const node = new Node(value, parent, slot, this.nodes.size);
-    this.nodes.set(value, node);
+  /** Gives the failure that lies in this value, for each holder to add its step to. */
+  #visit(value: unknown, holder: number, encrypted: boolean, depth: number): Failure | undefined {
+    if (typeof value === 'object' && value !== null)
+      return this.#visitObject(value, holder, encrypted, depth);
+    if (typeof value === 'function' || typeof value === 'symbol')
+      return this.#refuse(new Refusal(`A ${typeof value} cannot be stored`, undefined, { orLeaveOut: true }));
+    this.tree.primitive(value);
+    return undefined;
+  }
+
+  #visitObject(value: object, holder: number, encrypted: boolean, depth: number): Failure | undefined {
+    const known = this.#numbers.get(value);
+    const number = known ?? this.#numbers.size;
+    if (holder !== NO_OBJECT) this.graph?.addLink(holder, number, encrypted);
+    if (known !== undefined) return this.#referTo(known, depth);
+    this.#numbers.set(value, number);
+    this.graph?.addObject();
+    this.#cycles?.enter(number, depth);
+
+    let contents: Contents | InstanceFields | undefined;
+    let failure: Failure | undefined;
     try {
-      this.#describe(node, this);
+      if (this.#isFarTooLarge(value)) return this.#exceed('maxValues');
+      contents = this.#read(value);
+      this.#check(value, contents);
     } catch (thrown) {
-      const refusal =
-        thrown instanceof Refusal
-          ? thrown
-          : new Refusal(
-              'ERR_UNSERIALIZABLE',
-              'Reading a value threw an error',
-              'See revealSensitiveCause()',
-              thrown,
-            );
-      this.refused ??= { refusal, parent, slot };
+      failure = this.#refuse(thrown, number, contents);
+      if (!contents) return failure;
     }
-    if (!node.isLeaf) this.#visitItems(node, depth);
-    else if (node.tag === Tag.binary) this.binaries.push(node);
-    node.lastInside = this.nodes.size - 1;
-    return node;
+    if (isLeaf(contents)) {
+      this.#writeLeaf(number, contents);
+      return failure;
+    }
+    if (depth > this.#settings.limits.maxDepth) return this.#exceed('maxDepth', failure);
+    this.#valuesLeft -= contents.items.length;
+    if (this.#valuesLeft < 0) return this.#exceed('maxValues', failure);
+    const inner =
+      contents.tag === Tag.instance
+        ? this.#writeInstance(number, contents as InstanceFields, depth)
+        : this.#writeContainer(number, contents, depth);
+    return failure ?? inner;
   }
 
-  #visitItems(node: Node, depth: number): void {
-    const { items, privacy } = node;
-    this.#values += items.length;
-    if (depth > this.#limits.maxDepth || this.#values > this.#limits.maxValues) {
-      this.exceeded ??= {
-        limit: depth > this.#limits.maxDepth ? 'maxDepth' : 'maxValues',
-        parent: node.parent,
-        slot: node.slot,
-      };
-      node.items = [];
-      return;
+  #referTo(object: number, depth: number): Failure | undefined {
+    this.tree.put(Tag.reference);
+    this.tree.put(object);
+    const outermost = this.#cycles?.meetAgain(object, depth - 1);
+    if (outermost === undefined || outermost > this.#madeFromFields) return undefined;
+    const problem = 'An instance that fromFields makes cannot lie on a cycle';
+    return this.#refuse(
+      new Refusal(problem, 'Break the cycle, or give its class create in place of fromFields'),
+    );
+  }
+
+  /** Spares listing the items of a collection that cannot fit. */
+  #isFarTooLarge(value: object): boolean {
+    if (!Array.isArray(value) || value.length <= this.#valuesLeft) return false;
+    // A sparse array may be long and still hold little.
+    for (let index = 0; index <= this.#valuesLeft; index++) if (!(index in value)) return false;
+    return true;
+  }
+
+  #read(value: object): Contents | InstanceFields {
+    const { allowlist } = this.#settings;
+    const prototype: object | null = Object.getPrototypeOf(value);
+    const isCommon = prototype === Object.prototype || prototype === Array.prototype || prototype === null;
+    let plan = isCommon ? undefined : allowlist.planFor(prototype);
+    if (!plan) {
+      const data = dataOf(value, builtInName(prototype) ?? nodeErrorKind(value, prototype!) ?? '');
+      if (data) return data;
+      plan = isCommon ? undefined : allowlist.planOfValueBase(prototype);
+      if (!plan) throw refuseClass(prototype, allowlist);
     }
+    const fields = fieldsOf(value, plan, (this.#digests ??= new Digests(this.#planFor)));
+    rememberWritten(plan, value);
+    const view = this.#view === undefined ? undefined : plan.views.get(this.#view);
+    this.foundView ||= view !== undefined;
+    return view ? narrowToView(fields, view) : fields;
+  }
+
+  /** Throws if a read would give something else than the value. */
+  #check(value: object, contents: Contents | InstanceFields): void {
+    const { builtIn } = contents;
+    if (contents.tag === Tag.instance) {
+      checkReadsBack(value, contents as InstanceFields, this.#settings.services);
+    } else if (builtIn && !builtIn.allowsProperties && Object.keys(value).length > 0) {
+      const problem = `A ${builtIn.classNames[0]} with properties of its own cannot be stored`;
+      throw new Refusal(problem, 'Keep them beside it');
+    } else if ((!builtIn || Array.isArray(value)) && hasEnumerableSymbol(value)) {
+      // Runtimes keep the state of other built-ins under symbols.
+      const cure =
+        'Delete it, or store a copy without it, such as Object.fromEntries(Object.entries(object))';
+      throw new Refusal('A property named by a symbol cannot be stored', cure);
+    }
+  }
+
+  #writeLeaf(number: number, { tag, items }: Contents): void {
+    this.tree.put(tag);
+    for (const part of items) {
+      if (typeof part !== 'object') this.tree.primitive(part);
+      else this.tree.blob(part as Uint8Array);
+    }
+    if (tag === Tag.binary) this.graph?.binaries.push({ object: number, bytes: items[1] as Uint8Array });
+  }
+
+  #writeShape(names: readonly string[]): void {
+    if (this.graph) this.tree.put(this.tree.shapeNumber(names));
+    else this.tree.shape(names);
+  }
+
+  #writeContainer(number: number, contents: Contents, depth: number): Failure | undefined {
+    const { tree } = this;
+    const { tag, names, items } = contents;
+    tree.put(tag);
+    if (names) this.#writeShape(names);
+    else tree.put(items.length);
+
+    let failure: Failure | undefined;
     for (let slot = 0; slot < items.length; slot++) {
       const item = items[slot];
-      if (typeof item === 'string' || typeof item === 'number') continue;
-      if (privacy?.[slot] && isObject(item)) this.encrypted.push({ owner: node, value: item });
-      items[slot] = this.#visit(item, node, slot, depth + 1);
+      if (typeof item === 'string') {
+        tree.string(item);
+      } else if (typeof item === 'number') {
+        tree.number(item);
+      } else {
+        const inner = this.#visit(item, number, false, depth + 1);
+        if (!inner) continue;
+        inner.trail.push({ holder: number, contents, slot });
+        failure ??= inner;
+        if (this.exceeded) break;
+      }
     }
+    return failure;
+  }
+
+  #writeInstance(number: number, fields: InstanceFields, depth: number): Failure | undefined {
+    const { tree, graph } = this;
+    const { plan, names, items, privacy, withheld } = fields;
+    if (!this.classes.includes(plan)) this.classes.push(plan);
+    tree.put(Tag.instance);
+    tree.put(this.classes.indexOf(plan));
+    this.#writeShape(names);
+    graph?.instances.push(number);
+    if (graph) for (const value of withheld) (this.#withheld ??= []).push({ holder: number, value });
+
+    const outerMade = this.#madeFromFields;
+    if (plan.options.fromFields) this.#madeFromFields = number;
+    let failure: Failure | undefined;
+    for (let slot = 0; slot < items.length; slot++) {
+      // In the secret tree, this tells a reader without the mark that the field is a secret in its own right.
+      if (privacy[slot] === Privacy.marked) tree.put(Tag.secret);
+      else if (privacy[slot] === Privacy.enclosed && graph) tree.put(ENCLOSED_FIELD);
+      const inner = this.#visit(items[slot], number, privacy[slot] !== Privacy.clear, depth + 1);
+      if (!inner) continue;
+      inner.trail.push({ holder: number, contents: fields, slot });
+      failure ??= inner;
+      if (this.exceeded) break;
+    }
+    this.#madeFromFields = outerMade;
+    return failure;
+  }
+
+  #refuse(thrown: unknown, holder = NO_OBJECT, contents?: Contents): Failure | undefined {
+    if (this.refused) return undefined;
+    const cause =
+      thrown instanceof Refusal
+        ? thrown
+        : new Refusal('Reading a value threw an error', 'See revealSensitiveCause()', { thrown });
+    const { slot } = cause.details;
+    this.refused = { cause, trail: slot === undefined ? [] : [{ holder, contents: contents!, slot }] };
+    return this.refused;
+  }
+
+  /** A refusal is what gets reported, so it goes on being the one that holders add to. */
+  #exceed(limit: keyof Limits, refusal?: Failure): Failure {
+    this.exceeded = { cause: limit, trail: [] };
+    return refusal ?? this.exceeded;
   }
 }

@@ -1,0 +1,23 @@
+import type { ErrorCode } from '../base/errors.js';
+
+interface RefusalDetails {
+  code?: ErrorCode;
+  /** The position of the field that is at fault, in the instance that is refused. */
+  slot?: number;
+  thrown?: unknown;
+  /** True if the cure for the place where the value stands applies too, such as making its field transient. */
+  orLeaveOut?: boolean;
+}
+
+/** Why a value cannot be written. It becomes an error once its path can be told without naming a secret. */
+export class Refusal {
+  readonly problem: string;
+  readonly cure: string | undefined;
+  readonly details: RefusalDetails;
+
+  constructor(problem: string, cure: string | undefined, details: RefusalDetails = {}) {
+    this.problem = problem;
+    this.cure = cure;
+    this.details = details;
+  }
+}

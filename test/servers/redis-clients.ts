@@ -26,7 +26,7 @@ function nodeRedisKinds({ createClient, createClientPool, createCluster, createS
     pool(url, options) {
       const [each, size] = [
         { url, socket, ...options },
-        { maximum: 4, acquireTimeout: 30_000 },
+        { minimum: 4, maximum: 4, acquireTimeout: 30_000 },
       ];
       // Version 5.0 makes a pool only from a client.
       return connected(createClientPool?.(each, size) ?? createClient(each).createPool(size));

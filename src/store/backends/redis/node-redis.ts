@@ -61,9 +61,13 @@ function clientSender(client: NodeRedis): Send {
 
 function poolSender(pool: Pool): Send {
   return (command, deadline) =>
-    pool.execute(async (client) => {
-      checkDeadline(deadline);
-      return clientSender(client)(command, deadline);
+    new Promise((resolve, reject) => {
+      async function sendThrough(client: NodeRedis): Promise<unknown> {
+        checkDeadline(deadline);
+        return clientSender(client)(command, deadline);
+      }
+      // The task itself never fails: early pools make that an unhandled rejection, which ends the process.
+      pool.execute((client) => sendThrough(client).then(resolve, reject)).catch(reject);
     });
 }
 

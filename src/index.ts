@@ -3,6 +3,7 @@ export type { Engine } from './crypto/engine.js';
 export type { SuiteName } from './crypto/suites.js';
 export { type MemberDecorator, encrypted, field, serializable, transient } from './define/decorators.js';
 export { defineClass } from './define/define-class.js';
+export { type ValueOptions, defineValue } from './define/define-value.js';
 export { type ErrorCode, SealpackError } from './base/errors.js';
 export {
   type RecordDocument,

@@ -1,13 +1,14 @@
-import { usageError } from '../base/errors.js';
+import { quote, usageError } from '../base/errors.js';
 import { checkFunction, checkOptionNames } from '../base/option-checks.js';
 import { runAsync, runSync } from '../base/sync-or-async.js';
 import type { ListingKeyProvider } from '../keys/key.js';
+import { sameTree } from '../record/trees.js';
 import { checkSerializer } from '../serializer-options.js';
 import type { Serializer } from '../serializer.js';
 import { CellCodec, type CodecParts } from './cell-codec.js';
 import { type Row, checkColumnName, checkRow } from './cell.js';
 import { type MigrationOptions, type MigrationProgress, migrate } from './migration.js';
-import { type Searchable, TermMaker, checkSearchKeys } from './search-terms.js';
+import { type Searchable, TermMaker, allSearchKeys, checkSearchKeys } from './search-terms.js';
 import type { ColumnLocation } from './table.js';
 import { countByKey, countBySearchKey } from './usage.js';
 
@@ -73,6 +74,8 @@ export class SealedColumn<T = Unstated> {
   readonly name: string;
   /** True if it has the `search` option. */
   readonly isSearchable: boolean;
+  /** True if it has the `readPlaintext` option. */
+  readonly readsPlaintext: boolean;
   readonly #codec: CellCodec;
 
   constructor(options: SealedColumnOptions<NoInfer<T>>) {
@@ -84,6 +87,7 @@ export class SealedColumn<T = Unstated> {
     }
     this.name = name;
     this.isSearchable = search !== undefined;
+    this.readsPlaintext = readPlaintext !== false;
     this.#codec = new CellCodec({
       name,
       serializer: supplier(options.serializer, (value) => checkSerializer(value, 'SealedColumn')),
@@ -133,6 +137,24 @@ export class SealedColumn<T = Unstated> {
   /** @internal While `readPlaintext` is on: the texts of unsealed rows that a search for this value should find. */
   plaintextsOf(value: T): string[] {
     return this.#codec.plaintextsOf(value);
+  }
+
+  /** @internal True if both values would be stored alike. */
+  isSame(a: T, b: T): boolean {
+    const serializer = this.#codec.parts.serializer();
+    return sameTree(serializer.snapshot(a), serializer.snapshot(b));
+  }
+
+  /** @internal Throws unless equal values have one term, which ON CONFLICT relies on. */
+  checkConflictTarget(): void {
+    const { name, search, readPlaintext } = this.#codec.parts;
+    if (!search) throw usageError(`Column ${quote(name)} has no search option, so its cells never conflict.`);
+    if (readPlaintext || runSync(allSearchKeys(search.keys())).length > 1) {
+      throw usageError(
+        `An upsert on ${quote(name)} could miss its row while readPlaintext is on, or there are two search keys. ` +
+          'Search for the row, and write it by its primary key.',
+      );
+    }
   }
 
   /**

@@ -1,0 +1,100 @@
+// Finds the encrypted columns that a builder's fragments of SQL name, and refuses each use that cannot work.
+import { TERM_LENGTH } from '../../columns/cell.js';
+import { cannotCompare } from '../../columns/refusals.js';
+import type { SealedColumn } from '../../columns/sealed-column.js';
+import type { Catalog } from './catalog.js';
+import type { ExpressionMap, QueryBuilder } from './shapes.js';
+
+/** Follows the column where a search looks for rows that are not yet sealed. */
+export const UNSEALED = '/* unsealed */';
+
+const PART = String.raw`(?:"(?:[^"]|"")*"|[\p{L}\p{N}_$]+)`;
+/** A string, a parameter, or a name with its qualifiers. Only the name is captured. */
+const TOKENS = new RegExp(String.raw`'[^']*'|:(?:\.\.\.)?[\w.]+|(${PART}(?:\.${PART})*)`, 'gu');
+const TERM_END = new RegExp(`^,\\s*1,\\s*${TERM_LENGTH}\\)`);
+
+export function misused(sealed: SealedColumn): Error {
+  return cannotCompare(sealed, 'an object as the condition, as in where({ email }), with a value, In or Not');
+}
+
+/** A name as it is compared: PostgreSQL folds the case of one without quotes. */
+function spelling(name: string): string {
+  return name.replaceAll('"', '').toLowerCase();
+}
+
+/** Each way in which this query's text can name an encrypted column. */
+export class Names {
+  readonly #columns = new Map<string, SealedColumn>();
+
+  constructor({ aliases }: ExpressionMap, catalog: Catalog) {
+    for (const alias of aliases) {
+      if (!alias.hasMetadata) continue;
+      for (const { column, sealed } of catalog.entriesOf(alias.metadata)) {
+        const { propertyPath, databaseName, embeddedMetadata, propertyName } = column;
+        // TypeORM also takes an embedded column's last name, unless another column has it as its path.
+        const isShadowed =
+          embeddedMetadata && alias.metadata.columns.some((other) => other.propertyPath === propertyName);
+        for (const name of [propertyPath, databaseName, ...(isShadowed ? [] : [propertyName])]) {
+          this.#columns.set(spelling(name), sealed).set(spelling(`${alias.name}.${name}`), sealed);
+        }
+      }
+    }
+  }
+
+  get isEmpty(): boolean {
+    return this.#columns.size === 0;
+  }
+
+  /** The column, if the text is its name and nothing else. */
+  find(text: string): SealedColumn | undefined {
+    return this.#columns.get(spelling(text.trim()));
+  }
+
+  check(fragment: string): void {
+    for (const { 1: name, index } of fragment.matchAll(TOKENS)) {
+      const sealed = name === undefined ? undefined : this.find(name);
+      if (!sealed) continue;
+      const before = fragment.slice(0, index).trimEnd().slice(-16);
+      if (!isAllowed(before, fragment.slice(index + name!.length).trimStart())) throw misused(sealed);
+    }
+  }
+}
+
+function isAllowed(before: string, after: string): boolean {
+  if (/^is (?:not )?null\b/i.test(after) || after.startsWith(UNSEALED)) return true;
+  if (/\bsubstr\($/i.test(before) && TERM_END.test(after)) return true;
+  if (/\bcount\($/i.test(before) && after.startsWith(')')) return true;
+  // The same word, as a label, a table or a function.
+  return /\b(?:as|from|join)$/i.test(before) || after.startsWith('(');
+}
+
+/** An item of a selection that is a name alone, with the label that it may have. */
+export function selectedItems(selection: string): { name: string; label: string }[] | undefined {
+  const item = new RegExp(String.raw`^\s*((?:${PART}\.)*(${PART}))(?:\s+as\s+(${PART}))?\s*$`, 'iu');
+  const items = selection.split(',').map((text) => item.exec(text));
+  if (items.includes(null)) return undefined;
+  return items.map((match) => {
+    const label = match![3] ?? match![2]!;
+    return { name: match![1]!, label: label.startsWith('"') ? label.slice(1, -1) : label.toLowerCase() };
+  });
+}
+
+export function checkUses(builder: QueryBuilder, names: Names): void {
+  const map = builder.expressionMap;
+  const isSelect = map.queryType === 'select';
+  const selects = isSelect ? map.selects : [];
+  const unlabelled = (key: string): string =>
+    selects.find(({ aliasName }) => aliasName === spelling(key) || aliasName === key)?.selection ?? key;
+  const fragments = [
+    builder.createWhereClausesExpression(map.wheres),
+    builder.createWhereClausesExpression(map.onUpdate?.overwriteCondition ?? []),
+    ...[...map.havings, ...map.joinAttributes].map(({ condition }) => condition ?? ''),
+    ...[...map.groupBys, ...map.selectDistinctOn, ...(isSelect ? Object.keys(map.allOrderBys) : [])].map(
+      unlabelled,
+    ),
+    ...selects
+      .map(({ selection }) => selection)
+      .filter((selection) => map.selectDistinct || !selectedItems(selection)),
+  ];
+  for (const fragment of fragments) names.check(fragment);
+}

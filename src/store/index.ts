@@ -5,6 +5,12 @@ export { type RedisOptions, redisBackend } from './backends/redis.js';
 export type { SqlOptions } from './backends/sql.js';
 export { type SqliteDatabase, sqliteBackend } from './backends/sqlite.js';
 export type { RotationOptions, RotationProgress } from './rotation.js';
+export {
+  type TenantKeyStatus,
+  TenantKeys,
+  type TenantKeysOptions,
+  type TenantStatus,
+} from './tenant-keys.js';
 export { type Change, SealedStore, type SealedStoreOptions, type WriteOptions } from './sealed-store.js';
 export {
   type AbortableTokenLoader,

@@ -1,0 +1,107 @@
+import { SealpackError, usageError } from '../base/errors.js';
+import type { MaybePromise } from '../base/sync-or-async.js';
+import type { Key, ListingKeyProvider } from '../keys/key.js';
+import type { TenantCache } from './tenant-cache.js';
+import { type KeyKind, erasedError, mayBeNewer, writingKey } from './tenant-record.js';
+import type { HeldKey, Sighting } from './tenant-sighting.js';
+
+/** One tenant's keys of one kind. It holds none itself: each call goes to the cache, and so obeys `cacheFor`. */
+export class TenantProvider implements ListingKeyProvider {
+  readonly #cache: TenantCache;
+  readonly #tenant: string;
+  readonly #kind: KeyKind;
+
+  constructor(cache: TenantCache, tenant: string, kind: KeyKind) {
+    this.#cache = cache;
+    this.#tenant = tenant;
+    this.#kind = kind;
+  }
+
+  currentKey(): MaybePromise<Key> {
+    const known = this.#cache.known(this.#tenant);
+    if (known?.revision) return this.#writer(known);
+    return orForSync(notLoaded, this.#firstWriter(known));
+  }
+
+  keyById(id: string): MaybePromise<Key | undefined> {
+    const known = this.#cache.known(this.#tenant);
+    if (!known) return orForSync(notLoaded, this.#findLater(id, undefined));
+    const key = this.#find(known, id);
+    if (key || !mayBeNewer(id, known.held)) return key;
+    return orForSync(notLoadedSince, this.#findLater(id, known));
+  }
+
+  isStaged(id: string): boolean {
+    if (this.#kind === 'keys') return false;
+    const keys = this.#cache.known(this.#tenant)?.held?.searchKeys ?? [];
+    return keys.slice(0, -1).some((key) => key.id === id && key.activeFrom > this.#cache.now());
+  }
+
+  get ids(): MaybePromise<string[]> {
+    const known = this.#cache.known(this.#tenant);
+    if (known) return this.#idsIn(known);
+    return orForSync(
+      notLoaded,
+      this.#cache.learn(this.#tenant).then((sighting) => this.#idsIn(sighting)),
+    );
+  }
+
+  async latestIds(): Promise<string[]> {
+    // A new search key waits `cacheFor` before it writes. A tenant's first one, and a data key, write at once.
+    const known = this.#kind === 'searchKeys' ? this.#cache.known(this.#tenant) : undefined;
+    return this.#idsIn(known?.revision ? known : await this.#cache.readAnew(this.#tenant));
+  }
+
+  async #firstWriter(known: Sighting | undefined): Promise<Key> {
+    const sighting = known ?? (await this.#cache.learn(this.#tenant));
+    return this.#writer(sighting.revision ? sighting : await this.#cache.create(this.#tenant));
+  }
+
+  /** Only a read that began after this call may say that a newer key does not exist. */
+  async #findLater(id: string, known: Sighting | undefined): Promise<Key | undefined> {
+    const calledAt = this.#cache.order;
+    let sighting = known ?? (await this.#cache.learn(this.#tenant));
+    for (;;) {
+      const key = this.#find(sighting, id);
+      if (key || !mayBeNewer(id, sighting.held) || sighting.asked.order > calledAt) return key;
+      sighting = await this.#cache.readForMiss(this.#tenant);
+    }
+  }
+
+  #keysIn(sighting: Sighting): HeldKey[] {
+    if (sighting.erasedAt !== undefined) throw erasedError();
+    return sighting.held?.[this.#kind] ?? [];
+  }
+
+  #writer(sighting: Sighting): Key {
+    return writingKey(this.#keysIn(sighting), this.#kind, this.#cache).key;
+  }
+
+  #find(sighting: Sighting, id: string): Key | undefined {
+    return this.#keysIn(sighting).find((held) => held.id === id)?.key;
+  }
+
+  #idsIn(sighting: Sighting): string[] {
+    return this.#keysIn(sighting).map(({ id }) => id);
+  }
+}
+
+/** Gives a promise the error for a Sync call, which cannot wait for it. */
+function orForSync<T>(syncError: () => SealpackError, promise: Promise<T>): Promise<T> {
+  return Object.assign(promise, { syncError });
+}
+
+function notLoaded(): SealpackError {
+  return usageError(
+    "This tenant's keys are not loaded, and a synchronous call cannot wait for them. Await tenants.load(tenant) " +
+      'at the start of each request, with { create: true } if it may write.',
+  );
+}
+
+function notLoadedSince(): SealpackError {
+  return new SealpackError(
+    'ERR_KEY_PROVIDER',
+    "The record's key may be newer than the keys that were loaded for this tenant, and a synchronous call cannot " +
+      'wait for it. Await tenants.load(tenant), and try again.',
+  );
+}

@@ -5,8 +5,8 @@ import {
   type TenantKeyStatus,
   TenantKeys,
   type TenantStatus,
-} from '../store/tenant-keys.js';
-import { mayStillWrite } from '../store/tenant-record.js';
+} from '../store/tenants/tenant-keys.js';
+import { mayStillWrite } from '../store/tenants/record.js';
 import { confirmByTyping } from './confirm.js';
 import { type KeyOptions, addSealingOptions, loadKeys } from './key-options.js';
 import { type OutputOptions, commandError, print } from './output.js';
@@ -48,7 +48,7 @@ function keyLines(keys: TenantKeyStatus[], kind: string): string[] {
   const writer = keys.findIndex(({ writes }) => writes);
   return keys.map(({ id, activeFrom }, index) => {
     const role = ['staged', 'writes', 'reads'][Math.sign(index - writer) + 1]!;
-    return `${id.padEnd(14)}  ${kind.padEnd(6)}  ${role.padEnd(6)}  from ${activeFrom.toISOString()}`;
+    return `${id.padEnd(17)}  ${kind.padEnd(6)}  ${role.padEnd(6)}  from ${activeFrom.toISOString()}`;
   });
 }
 
@@ -66,7 +66,7 @@ function rotate(tenant: string, url: string | undefined, options: Options): Prom
   return withTenant(tenant, url, options, async (tenants, status) => {
     checkPresent(status);
     const keyId = await (options.search ? tenants.rotateSearchKey(tenant) : tenants.rotate(tenant));
-    const when = options.search ? 'after' : 'within';
+    const when = options.search ? 'after twice' : 'within';
     const line = `Added ${keyId}. Every process writes with it ${when} cacheFor. Then move the records to it.`;
     print(options, { tenant, keyId }, [line]);
   });

@@ -1,7 +1,7 @@
 // One answer of the key store, in the form in which a process holds it.
 import { equalBytes } from '@noble/ciphers/utils.js';
-import { type Key, concealedKey } from '../keys/key.js';
-import { type KeyKind, type StoredKey, type TenantRecord, isErased } from './tenant-record.js';
+import { type Key, concealedKey } from '../../keys/key.js';
+import { type KeyKind, type StoredKey, type TenantRecord, isErased } from './record.js';
 
 /** When the store was asked. */
 export interface Moment {
@@ -22,6 +22,7 @@ export type HeldKeys = Record<KeyKind, HeldKey[]> & { mark: string; lastNumber: 
 
 export interface Sighting {
   readonly asked: Moment;
+  readonly state: 'absent' | 'active' | 'erased';
   /** 0 for a tenant that is absent, and Infinity for one that is erased. */
   readonly revision: number;
   readonly held: HeldKeys | undefined;
@@ -32,14 +33,14 @@ export interface Sighting {
 
 /** Takes the secrets out of `record`. */
 export function sightingOf(record: TenantRecord | undefined, asked: Moment, last?: Sighting): Sighting {
-  const nothing = { asked, revision: 0, held: undefined, erasedAt: undefined, missedAt: -Infinity };
-  if (!record) return { ...nothing, missedAt: last?.missedAt ?? -Infinity };
-  if (isErased(record)) return { ...nothing, revision: Infinity, erasedAt: record.erasedAt };
+  const nothing = { asked, held: undefined, erasedAt: undefined, missedAt: -Infinity };
+  if (!record) return { ...nothing, state: 'absent', revision: 0, missedAt: last?.missedAt ?? -Infinity };
+  if (isErased(record)) return { ...nothing, state: 'erased', revision: Infinity, erasedAt: record.erasedAt };
   const { mark, lastNumber, revision } = record;
   const keys = record.keys.map((key) => hold(key, last?.held?.keys));
   const searchKeys = record.searchKeys.map((key) => hold(key, last?.held?.searchKeys));
   const missedAt = last?.revision === revision ? last.missedAt : -Infinity;
-  return { ...nothing, revision, held: { mark, lastNumber, keys, searchKeys }, missedAt };
+  return { ...nothing, state: 'active', revision, held: { mark, lastNumber, keys, searchKeys }, missedAt };
 }
 
 /** A key that is still the same stays the same object, so that nothing is derived from it again. */

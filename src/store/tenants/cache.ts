@@ -7,12 +7,12 @@
 //
 // Age counts from when the store was asked, not from its answer. Of two calls to the store that overlap, the
 // higher revision stands, so a slow read cannot undo an erasure.
-import { SealpackError } from '../base/errors.js';
-import { warnOnce } from '../base/reporting.js';
-import { sleep, within } from '../base/timers.js';
-import { type SealedStore, backOff } from './sealed-store.js';
-import { type TenantRecord, checkRecord, newTenant } from './tenant-record.js';
-import { type Moment, type Sighting, sightingOf } from './tenant-sighting.js';
+import { SealpackError } from '../../base/errors.js';
+import { warnOnce } from '../../base/reporting.js';
+import { sleep, within } from '../../base/timers.js';
+import { type SealedStore, backOff } from '../sealed-store.js';
+import { type TenantRecord, checkRecord, newTenant } from './record.js';
+import { type Moment, type Sighting, sightingOf } from './sighting.js';
 
 export interface CacheSettings {
   cacheFor: number;
@@ -163,7 +163,7 @@ export class TenantCache {
     const { last } = traffic;
     if (last && last.arrived > asked.order && last.sighting.revision > sighting.revision)
       return last.sighting;
-    if (!record && before?.revision) warnOfLoss();
+    if (before && before.revision > sighting.revision) warnOfLoss();
     traffic.last = { sighting, arrived: ++this.#order };
     this.#remember(tenant, sighting);
     return sighting;
@@ -182,7 +182,7 @@ export class TenantCache {
 function warnOfLoss(): void {
   warnOnce(
     'SEALPACK_TENANT_KEYS_LOST',
-    "A tenant's entry has gone from the store of tenant keys. Its data does not open, and its next write makes " +
-      'new keys. Stop the writes and restore the store. Redis must persist and never evict.',
+    "A tenant's entry in the store of tenant keys has gone, or is older than it was: keys or an erasure are " +
+      'lost. Stop the writes and restore the store. Redis must persist and never evict.',
   );
 }

@@ -1,12 +1,12 @@
-// tenant-record.ts has the states of a tenant in the store, and tenant-cache.ts those in a process.
-import { usageError } from '../base/errors.js';
-import { checkDuration, checkOptionNames } from '../base/option-checks.js';
-import { notify, warnOnce } from '../base/reporting.js';
-import { askProvider } from '../keys/key-source.js';
-import type { ListingKeyProvider } from '../keys/key.js';
-import { type SealedStore, checkStore } from './sealed-store.js';
-import { TenantCache } from './tenant-cache.js';
-import { TenantProvider } from './tenant-provider.js';
+// record.ts has the states of a tenant in the store, and cache.ts those in a process.
+import { usageError } from '../../base/errors.js';
+import { checkDuration, checkOptionNames } from '../../base/option-checks.js';
+import { notify, warnOnce } from '../../base/reporting.js';
+import { askProvider } from '../../keys/key-source.js';
+import type { ListingKeyProvider } from '../../keys/key.js';
+import { type SealedStore, checkStore } from '../sealed-store.js';
+import { TenantCache } from './cache.js';
+import { TenantProvider } from './provider.js';
 import {
   type ActiveTenant,
   type KeyKind,
@@ -19,8 +19,8 @@ import {
   withNewKey,
   withoutKey,
   writingKey,
-} from './tenant-record.js';
-import type { Sighting } from './tenant-sighting.js';
+} from './record.js';
+import type { Sighting } from './sighting.js';
 
 /** Options of `new TenantKeys`. Times are milliseconds. */
 export interface TenantKeysOptions {
@@ -96,8 +96,8 @@ export class TenantKeys {
 
     await askProvider(async () => {
       let sighting = await this.#latest(tenant);
-      if (create && !sighting.revision) sighting = await this.#cache.create(tenant);
-      if (sighting.erasedAt !== undefined) throw erasedError();
+      if (create && sighting.state === 'absent') sighting = await this.#cache.create(tenant);
+      if (sighting.state === 'erased') throw erasedError();
     });
   }
 
@@ -106,9 +106,10 @@ export class TenantKeys {
     return this.#addKey(tenant, 'keys', 0);
   }
 
-  /** Gives the tenant a new search key, and returns its id. It writes after `cacheFor`, when every search knows it. */
+  /** Gives the tenant a new search key, and returns its id. It writes after twice `cacheFor`. */
   rotateSearchKey(tenant: string): Promise<string> {
-    return this.#addKey(tenant, 'searchKeys', this.#cacheFor);
+    // Every search knows it after one `cacheFor`. The second allows for a slow write, and for clocks that differ.
+    return this.#addKey(tenant, 'searchKeys', 2 * this.#cacheFor);
   }
 
   /** Destroys an old key of either kind. Move its records first: this does not look for any. */
@@ -174,7 +175,7 @@ export class TenantKeys {
       return await this.#cache.readAnew(tenant);
     } catch (error) {
       const known = this.#cache.known(tenant);
-      if (!known?.revision) throw error;
+      if (!known || known.state === 'absent') throw error;
       notify(this.#onError, error);
       return known;
     }
@@ -196,7 +197,7 @@ export class TenantKeys {
     const sighting = await this.#cache.change(tenant, (record) =>
       isErased(record) ? record : change(record),
     );
-    if (sighting.erasedAt !== undefined) throw erasedError();
+    if (sighting.state === 'erased') throw erasedError();
   }
 }
 

@@ -4,8 +4,8 @@
 //                             ▲    │              nothing leaves this state, and `erase` also leads to it from absent
 //                             └────┘ rotate, retire
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { SealpackError, quote, usageError } from '../base/errors.js';
-import { KEY_LENGTH } from '../crypto/aead.js';
+import { SealpackError, quote, usageError } from '../../base/errors.js';
+import { KEY_LENGTH } from '../../crypto/aead.js';
 
 export interface StoredKey {
   /** The tenant's mark, a dot, and a number that counts its keys. */
@@ -39,7 +39,7 @@ interface Clock {
   now(): number;
 }
 
-const KEY_ID = /^(t[\da-f]{8})\.([1-9]\d{0,14})$/;
+const KEY_ID = /^(t[\da-f]{12})\.([1-9]\d{0,14})$/;
 
 /** True if the id has the form that a tenant's keys have. */
 export function isTenantKeyId(id: string): boolean {
@@ -86,7 +86,7 @@ export function writingKey<K extends { activeFrom: number }>(keys: K[], kind: Ke
 }
 
 export function newTenant(now: number): ActiveTenant {
-  const mark = `t${bytesToHex(crypto.getRandomValues(new Uint8Array(4)))}`;
+  const mark = `t${bytesToHex(crypto.getRandomValues(new Uint8Array(6)))}`;
   const empty = { mark, revision: 0, lastNumber: 0, keys: [], searchKeys: [] };
   return withNewKey(withNewKey(empty, 'keys', now), 'searchKeys', now);
 }
@@ -100,12 +100,16 @@ export function withNewKey(tenant: ActiveTenant, kind: KeyKind, activeFrom: numb
 
 export function withoutKey(tenant: ActiveTenant, id: string, clock: Clock): ActiveTenant {
   const kind = tenant.keys.some((key) => key.id === id) ? 'keys' : 'searchKeys';
-  if (!tenant[kind].some((key) => key.id === id)) throw noSuchKey(id);
-  if (writingKey(tenant[kind], kind, clock).id === id)
+  const keys = tenant[kind];
+  const index = keys.findIndex((key) => key.id === id);
+  if (index < 0) throw noSuchKey(id);
+  // Other processes may hold a staged key already, and would begin to write with it.
+  if (index <= keys.indexOf(writingKey(keys, kind, clock))) {
     throw usageError(
-      `Key ${quote(id)} is the one that writes. Rotate, and move its records, before you retire it.`,
+      `Key ${quote(id)} writes, or is about to. Rotate, and move its records, before you retire it.`,
     );
-  return { ...tenant, revision: tenant.revision + 1, [kind]: tenant[kind].filter((key) => key.id !== id) };
+  }
+  return { ...tenant, revision: tenant.revision + 1, [kind]: keys.toSpliced(index, 1) };
 }
 
 export function noSuchKey(id: string): SealpackError {

@@ -1,12 +1,12 @@
-// The states of a token and of its lease are in token-entry.ts.
-import { SealpackError, usageError } from '../base/errors.js';
-import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../base/option-checks.js';
-import { isThenable } from '../base/sync-or-async.js';
-import { sleep, unlessAborted, within } from '../base/timers.js';
-import { type SealedStore, checkStore } from './sealed-store.js';
-import { type Entry, type Token, TokenEntries } from './token-entry.js';
-import { LeaseHolder } from './token-lease.js';
-import { type Load, UnsavedTokens } from './token-unsaved.js';
+// The states of a token and of its lease are in entry.ts.
+import { SealpackError, usageError } from '../../base/errors.js';
+import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../../base/option-checks.js';
+import { isThenable } from '../../base/sync-or-async.js';
+import { sleep, unlessAborted, within } from '../../base/timers.js';
+import { type SealedStore, checkStore } from '../sealed-store.js';
+import { type Entry, type Token, TokenEntries } from './entry.js';
+import { LeaseHolder } from './lease.js';
+import { type Load, UnsavedTokens } from './unsaved.js';
 
 /** Options of `new TokenCache`. Times are milliseconds. */
 export interface TokenCacheOptions {

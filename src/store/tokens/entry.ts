@@ -15,8 +15,8 @@
 //   claimed   held, and has `from`       taken over from a lapsed holder, who may still take it back or store
 //   stuck     held, and has `isStuck`    its holder has a token that cannot be stored; the others get an error
 //
-// token-unsaved.ts has the states of a token that `load` returned and the store does not have yet.
-import type { SealedStore } from './sealed-store.js';
+// unsaved.ts has the states of a token that `load` returned and the store does not have yet.
+import type { SealedStore } from '../sealed-store.js';
 
 export interface Token<T> {
   value: T;

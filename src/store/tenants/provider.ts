@@ -1,9 +1,9 @@
-import { SealpackError, usageError } from '../base/errors.js';
-import type { MaybePromise } from '../base/sync-or-async.js';
-import type { Key, ListingKeyProvider } from '../keys/key.js';
-import type { TenantCache } from './tenant-cache.js';
-import { type KeyKind, erasedError, mayBeNewer, writingKey } from './tenant-record.js';
-import type { HeldKey, Sighting } from './tenant-sighting.js';
+import { SealpackError, usageError } from '../../base/errors.js';
+import type { Explained, MaybePromise } from '../../base/sync-or-async.js';
+import type { Key, ListingKeyProvider } from '../../keys/key.js';
+import type { TenantCache } from './cache.js';
+import { type KeyKind, erasedError, mayBeNewer, writingKey } from './record.js';
+import type { HeldKey, Sighting } from './sighting.js';
 
 /** One tenant's keys of one kind. It holds none itself: each call goes to the cache, and so obeys `cacheFor`. */
 export class TenantProvider implements ListingKeyProvider {
@@ -19,7 +19,7 @@ export class TenantProvider implements ListingKeyProvider {
 
   currentKey(): MaybePromise<Key> {
     const known = this.#cache.known(this.#tenant);
-    if (known?.revision) return this.#writer(known);
+    if (known && known.state !== 'absent') return this.#writer(known);
     return orForSync(notLoaded, this.#firstWriter(known));
   }
 
@@ -47,14 +47,15 @@ export class TenantProvider implements ListingKeyProvider {
   }
 
   async latestIds(): Promise<string[]> {
-    // A new search key waits `cacheFor` before it writes. A tenant's first one, and a data key, write at once.
+    // A new search key waits until all know it. A tenant's first one, and a data key, write at once.
     const known = this.#kind === 'searchKeys' ? this.#cache.known(this.#tenant) : undefined;
-    return this.#idsIn(known?.revision ? known : await this.#cache.readAnew(this.#tenant));
+    if (known && known.state !== 'absent') return this.#idsIn(known);
+    return this.#idsIn(await this.#cache.readAnew(this.#tenant));
   }
 
   async #firstWriter(known: Sighting | undefined): Promise<Key> {
     const sighting = known ?? (await this.#cache.learn(this.#tenant));
-    return this.#writer(sighting.revision ? sighting : await this.#cache.create(this.#tenant));
+    return this.#writer(sighting.state === 'absent' ? await this.#cache.create(this.#tenant) : sighting);
   }
 
   /** Only a read that began after this call may say that a newer key does not exist. */
@@ -69,7 +70,7 @@ export class TenantProvider implements ListingKeyProvider {
   }
 
   #keysIn(sighting: Sighting): HeldKey[] {
-    if (sighting.erasedAt !== undefined) throw erasedError();
+    if (sighting.state === 'erased') throw erasedError();
     return sighting.held?.[this.#kind] ?? [];
   }
 
@@ -87,7 +88,7 @@ export class TenantProvider implements ListingKeyProvider {
 }
 
 /** Gives a promise the error for a Sync call, which cannot wait for it. */
-function orForSync<T>(syncError: () => SealpackError, promise: Promise<T>): Promise<T> {
+function orForSync<T>(syncError: () => SealpackError, promise: Promise<T>): Explained<T> {
   return Object.assign(promise, { syncError });
 }
 

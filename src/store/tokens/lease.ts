@@ -1,6 +1,6 @@
-// Taking, renewing and giving up the right to call `load`. token-entry.ts has the states of a lease.
-import { notify } from '../base/reporting.js';
-import { type Entry, type TokenEntries, belongsTo, isFree, isHeld } from './token-entry.js';
+// Taking, renewing and giving up the right to call `load`. entry.ts has the states of a lease.
+import { notify } from '../../base/reporting.js';
+import { type Entry, type TokenEntries, belongsTo, isFree, isHeld } from './entry.js';
 
 /** One refresh's attempts at the lease of one id. */
 export class LeaseHolder<T> {

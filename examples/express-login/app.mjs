@@ -11,7 +11,22 @@ const loginPage = (notice = '') =>
     <label>Name <input name="name" required></label>
     <label>Password <input name="password" type="password" required></label> <button>Log in</button></form>`);
 
-/** A login app that works on any session store. Any name logs in with the one password. */
+const button = (action, label, fields = '') =>
+  `<form method="post" action="${action}">${fields}<button>${label}</button></form>`;
+
+function deviceRow({ handle, data, createdAt }, currentHandle) {
+  const action =
+    handle === currentHandle
+      ? 'This device'
+      : button(
+          '/devices/sign-out',
+          'Sign out',
+          `<input type="hidden" name="handle" value="${escapeHtml(handle)}">`,
+        );
+  return `<tr><td>${escapeHtml(data.device ?? 'Unknown')}<td>${createdAt.toUTCString()}<td>${action}`;
+}
+
+/** Any name logs in with the one password. All but the page of devices works on any session store. */
 export function loginApp({ store, cookieSecret, password }) {
   const hash = (text) => promisify(scrypt)(String(text), cookieSecret, 32);
   const app = express();
@@ -31,8 +46,8 @@ export function loginApp({ store, cookieSecret, password }) {
     if (!user) return response.send(loginPage());
     response.send(
       page(`<h1>Hello, ${escapeHtml(user.name)}</h1><p>Logged in since ${new Date(user.since).toUTCString()}.</p>
-        <form method="post" action="/count"><button>Count: ${request.session.count}</button></form>
-        <form method="post" action="/logout"><button>Log out</button></form>`),
+        ${button('/count', `Count: ${request.session.count}`)}${button('/logout', 'Log out')}
+        <p><a href="/devices">Devices</a></p>`),
     );
   });
 
@@ -42,7 +57,11 @@ export function loginApp({ store, cookieSecret, password }) {
       return response.status(401).send(loginPage('Wrong password.'));
     // A new id at login, so that one planted beforehand is worth nothing.
     await promisify(request.session.regenerate).call(request.session);
-    Object.assign(request.session, { user: { name: String(name), since: new Date() }, count: 0 });
+    Object.assign(request.session, {
+      user: { name: String(name), since: new Date() },
+      device: request.get('user-agent')?.slice(0, 200),
+      count: 0,
+    });
     await saveAndGoHome(request, response);
   });
 
@@ -55,7 +74,43 @@ export function loginApp({ store, cookieSecret, password }) {
     await promisify(request.session.destroy).call(request.session);
     response.clearCookie('connect.sid').redirect('/');
   });
+
+  app.use('/devices', devices(store));
   return app;
+}
+
+/** The user's sessions, with a way to end one, the others, or all. */
+function devices(store) {
+  const router = express.Router();
+  router.use((request, response, next) => (request.session.user ? next() : response.redirect('/')));
+
+  router.get('/', async (request, response) => {
+    const sessions = await store.sessionsOf(request.session.user.name);
+    const rows = sessions.map((each) => deviceRow(each, store.handleOf(request.sessionID)));
+    response.send(
+      page(`<h1>Devices</h1>
+        <table><thead><tr><th>Browser<th>Logged in<th><tbody>${rows.join('')}</table>
+        ${button('/devices/sign-out-others', 'Sign out the others')}
+        ${button('/devices/sign-out-everywhere', 'Sign out everywhere')}
+        <p><a href="/">Home</a></p>`),
+    );
+  });
+
+  router.post('/sign-out', async (request, response) => {
+    await store.revoke(request.session.user.name, { handle: String(request.body?.handle) });
+    response.redirect('/devices');
+  });
+
+  router.post('/sign-out-others', async (request, response) => {
+    await store.revoke(request.session.user.name, { except: request.sessionID });
+    response.redirect('/devices');
+  });
+
+  router.post('/sign-out-everywhere', async (request, response) => {
+    await store.revoke(request.session.user.name);
+    response.clearCookie('connect.sid').redirect('/');
+  });
+  return router;
 }
 
 /** Browsers follow a redirect before its body ends, which is when express-session would save. */

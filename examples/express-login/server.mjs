@@ -31,7 +31,11 @@ const serializer = new Serializer({ keys: keyFile(secretFile('app.keys', 'first:
 const backend = REDIS_URL
   ? redisBackend(await createClient({ url: REDIS_URL }).on('error', console.error).connect())
   : sqliteBackend(new Database(join(DATA, 'sessions.db')));
-const store = new SessionStore({ store: new SealedStore({ serializer, backend, namespace: 'sessions' }) });
+const store = new SessionStore({
+  store: new SealedStore({ serializer, backend, namespace: 'sessions' }),
+  userOf: (data) => data.user?.name,
+  maxLifetime: 30 * 86_400_000,
+});
 
 const cookieSecret = readFileSync(secretFile('cookie-secret'), 'utf8');
 const server = loginApp({ store, cookieSecret, password: PASSWORD }).listen(PORT, '127.0.0.1', (error) => {

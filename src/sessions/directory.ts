@@ -83,7 +83,8 @@ async function deleteRevoked(keeper: SessionKeeper, owners: Owners, user: string
     const owner = isSession(reading.value) ? owners.ownerOf(reading.value) : undefined;
     // Read after the session, which may be of a later generation than the one that this call began.
     if (owner?.user !== user || !(await owners.isRevoked(handle, owner))) return [];
-    return (await keeper.store.replace(reading, undefined)) ? [handle] : [];
+    await keeper.store.deleteAt(handle);
+    return [handle];
   });
   if (deleted.flat().length > 0) await owners.lists.remove(user, deleted.flat());
 }

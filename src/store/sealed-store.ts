@@ -128,17 +128,6 @@ export class SealedStore<T = unknown> {
     return this.#update(this.keyOf(id), change, (next) => ({ ttl: ttlFor(next) }));
   }
 
-  /** @internal `update` for every entry that opens. One for which `change` gives the same value back is left alone. */
-  async updateEach(change: (value: T) => T | undefined): Promise<void> {
-    for await (let seen of this.readings()) {
-      while (seen.value !== undefined) {
-        const next = change(seen.value);
-        if (next === seen.value || (await this.replace(seen, next))) break;
-        seen = await this.readOrReport(seen.key, (error) => notify(this.onError, error));
-      }
-    }
-  }
-
   /** Gives an entry a new expiry. False if it is missing or expired. */
   async touch(id: string, options: { ttl: number } | { expiresAt: Date }): Promise<boolean> {
     if (!hasExpiry(options ?? {})) checkDuration(NaN, 'ttl');

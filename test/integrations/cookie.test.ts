@@ -1,7 +1,8 @@
 import { createServer } from 'node:http';
-import { expect, test } from 'vitest';
-import { inspect } from '../../src/index.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { SealpackError, inspect } from '../../src/index.js';
 import { SealedCookie } from '../../src/integrations/cookie.js';
+import { cookieJar } from '../sessions/cookie-jar.js';
 import { Box, codeOf, listen, rejects, serializerFor } from '../support/setup.js';
 
 const cookieWith = (options) =>
@@ -93,3 +94,82 @@ test.each([
   { sameSite: 'none', secure: false },
   { name: '__Host-a', path: '/a' },
 ])('refuses %j', (options) => expect(codeOf(() => cookieWith(options))).toBe('ERR_USAGE'));
+
+test('a stale cookie of the same name hides no valid one, before or after it, whole or split', async () => {
+  const past = cookieWith({ serializer: serializerFor([], { now: () => 1 }) });
+  const stale = [
+    'sid=',
+    'sid=rubbish',
+    'sid=16.x',
+    sentBack(await past.write('old')),
+    sentBack(await past.write('o'.repeat(8000))),
+  ];
+  for (const value of ['new', 'n'.repeat(8000)]) {
+    const fresh = sentBack(await cookie.write(value));
+    for (const other of [...stale, stale.join('; ')]) {
+      expect((await cookie.read(`${other}; ${fresh}`)).value).toBe(value);
+      expect((await cookie.read(`${fresh}; ${other}`)).value).toBe(value);
+    }
+  }
+  expect(await cookie.read(stale.join('; '))).toEqual({ status: 'expired' });
+});
+
+test('a header full of cookies of its name costs a bounded number of tries', async () => {
+  const serializer = serializerFor();
+  const tries = vi.spyOn(serializer, 'deserialize');
+  const header = Array.from(
+    { length: 500 },
+    (_, index) => `sid=16.${index}; sid.${(index % 15) + 1}=${index}`,
+  ).join('; ');
+  expect([(await cookieWith({ serializer }).read(header)).status, tries.mock.calls.length]).toEqual([
+    'invalid',
+    128,
+  ]);
+});
+
+test('a cookie under an erased key is absent', async () => {
+  const serializer = serializerFor();
+  vi.spyOn(serializer, 'deserialize').mockRejectedValue(new SealpackError('ERR_KEY_ERASED', 'Erased.'));
+  expect(await cookieWith({ serializer }).read(sentBack(await cookie.write(1)))).toEqual({
+    status: 'absent',
+  });
+});
+
+test('a cookie for the browser session has no Max-Age, and its record still expires', async () => {
+  const [header] = await cookieWith({ persistent: false }).write(1);
+  expect(header.replace(/=[^;]+/, '=…')).toBe('sid=…; Path=/; HttpOnly; Secure; SameSite=Lax');
+  expect(inspect(sentBack([header]).slice(4)).expiresAt - Date.now()).toBeLessThanOrEqual(60_000);
+});
+
+test('reads, writes and clears a jar, with all parts', async () => {
+  const lazy = cookieWith({ serializer: () => serializerFor() });
+  const jar = cookieJar({ other: '1' });
+  expect(await lazy.readFrom(jar)).toEqual({ status: 'absent' });
+  for (const [length, parts] of [
+    [8000, 3],
+    [4000, 2],
+  ]) {
+    await lazy.writeTo(jar, 'x'.repeat(length));
+    expect([(await cookie.readFrom(jar)).value.length, jar.names().length]).toEqual([length, parts + 1]);
+  }
+  expect(jar.sent[0]).toMatchObject({ maxAge: 60, path: '/', httpOnly: true, secure: true, sameSite: 'lax' });
+  lazy.clearFrom(jar);
+  expect(jar.names()).toEqual(['other']);
+  await rejects(lazy.readFrom(Promise.resolve(jar)), 'ERR_USAGE');
+});
+
+test.each([
+  [{ name: '__Http-a', httpOnly: false }, 1],
+  [{ name: '__http-b', secure: false }, 1],
+  [{ name: '__Host-Http-a', httpOnly: false }, 1],
+  [{ path: 'app' }, 1],
+  [{ path: '/'.padEnd(1025, 'a') }, 1],
+  [{ ttl: 401 * 86_400_000 }, 1],
+  [{ name: '__Http-c', path: '/'.padEnd(1024, 'a'), ttl: 400 * 86_400_000 }, 0],
+  [{ name: 'kept', ttl: 401 * 86_400_000, persistent: false }, 0],
+])('warns of a setting that browsers drop or shorten: case %#', (options, count) => {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  onTestFinished(() => warn.mockRestore());
+  cookieWith(options);
+  expect(warn.mock.calls.map(([, { code }]) => code)).toEqual(Array(count).fill('SEALPACK_COOKIE_SETTING'));
+});

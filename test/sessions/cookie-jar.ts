@@ -1,0 +1,16 @@
+/** A jar with the calls of Next.js's `cookies()`. test/stacks uses the real one. */
+export function cookieJar(initial = {}) {
+  const values = new Map(Object.entries(initial));
+  const sent = [];
+  return {
+    sent,
+    names: () => [...values.keys()],
+    get: (name) => (values.has(name) ? { name, value: values.get(name) } : undefined),
+    set(name, value, attributes) {
+      sent.push({ name, value, ...attributes });
+      if (attributes.maxAge === 0) values.delete(name);
+      else values.set(name, value);
+    },
+    copy: () => cookieJar(Object.fromEntries(values)),
+  };
+}

@@ -1,0 +1,158 @@
+// The races that lose logouts and writes, over HTTP. A slow request runs on one server, and the rest on another.
+import { randomUUID } from 'node:crypto';
+import { expect, test } from 'vitest';
+
+async function post(address, cookie, steps) {
+  const headers = { cookie, 'content-type': 'application/json' };
+  const response = await fetch(address, { method: 'POST', headers, body: JSON.stringify(steps) });
+  const text = await response.text();
+  expect(response.status, text).toBe(200);
+  return { result: JSON.parse(text).result, cookie: response.headers.getSetCookie().at(-1)?.split(';')[0] };
+}
+
+/** A browser on the servers at `fast` and `slow`. */
+export function browser(servers, cookie = '') {
+  return {
+    async do(...steps) {
+      const response = await post(servers.fast, cookie, steps);
+      cookie = response.cookie ?? cookie;
+      return response.result;
+    },
+    /** A copy of the cookie as it is now, which no response changes. */
+    copy(kept = cookie) {
+      return { show: async () => (await post(servers.fast, kept, [['show']])).result };
+    },
+    show() {
+      return this.do(['show']);
+    },
+    /** Runs `before`, then waits in the handler. The result lets it go on with `after`, and gives a copy of its cookie. */
+    async begin(after = [], before = []) {
+      const [reached, released, sent] = [randomUUID(), randomUUID(), cookie];
+      const response = post(servers.slow, sent, [
+        ...before,
+        ['signal', reached],
+        ['wait', released],
+        ...after,
+      ]);
+      await Promise.race([post(servers.slow, '', [['wait', reached]]), response]);
+      return async () => {
+        await post(servers.slow, '', [['signal', released]]);
+        return this.copy((await response).cookie ?? sent);
+      };
+    },
+  };
+}
+
+const SLOW_REQUESTS = [
+  ['only reads', []],
+  ['writes', [['set', { late: 1 }]]],
+  [
+    'changes a Set',
+    [
+      ['addToSet', 1],
+      ['call', 'save'],
+    ],
+  ],
+  [
+    'saves twice',
+    [
+      ['set', { late: 1 }],
+      ['call', 'save'],
+      ['set', { late: 2 }],
+    ],
+  ],
+  [
+    'reloads and writes',
+    [
+      ['call', 'reload'],
+      ['set', { late: 1 }],
+    ],
+  ],
+];
+
+/** `site()` gives the addresses `fast` and `slow` of two race apps on one backend, with `userOf`. */
+export function raceSuite(site) {
+  async function signedIn(user = randomUUID(), servers = site()) {
+    const client = browser(await servers);
+    await client.do(['logIn', user], ['set', { admin: true }], ['makeSet']);
+    return { client, user };
+  }
+
+  test.each([
+    ['logout', () => ['logOut']],
+    ['regenerate', () => ['call', 'regenerate']],
+    ['revocation', (user) => ['revoke', user]],
+  ])('no request that was under way undoes a %s', async (_name, ending) => {
+    for (const [kind, steps] of SLOW_REQUESTS) {
+      const { client, user } = await signedIn();
+      const stolen = client.copy();
+      const finish = await client.begin(steps);
+      await client.do(ending(user));
+      await finish();
+      expect(await stolen.show(), kind).toEqual({});
+    }
+  });
+
+  test('overlapping requests keep what each set or deleted, and none undoes admin = false', async () => {
+    for (const [kind, steps] of SLOW_REQUESTS) {
+      const { client, user } = await signedIn();
+      await client.do(['set', { mine: 1, theirs: 1 }]);
+      const finish = await client.begin([...steps, ...(steps.length > 0 ? [['delete', 'mine']] : [])]);
+      await client.do(['set', { admin: false, early: 1 }], ['delete', 'theirs']);
+      await finish();
+      const late = steps.findLast(([name]) => name === 'set')?.[1];
+      const seen = kind === 'changes a Set' ? [1] : [];
+      const mine = steps.length > 0 ? undefined : 1;
+      expect(await client.show(), kind).toEqual({ user, admin: false, early: 1, seen, mine, ...late });
+    }
+  });
+
+  test('twenty requests at once each keep their key', async () => {
+    const { client } = await signedIn();
+    const keys = Array.from({ length: 20 }, (_, index) => ({ [`key${index}`]: index }));
+    const finishes = await Promise.all(keys.map((values) => client.begin([['set', values]])));
+    await Promise.all(finishes.map((finish) => finish()));
+    expect(await client.show()).toMatchObject(Object.assign({}, ...keys));
+  });
+
+  test('a late write is dropped when the session has another user', async () => {
+    const { client } = await signedIn();
+    const finish = await client.begin([['set', { card: 'of the first user' }]]);
+    await client.do(['set', { user: 'another', admin: false }]);
+    await finish();
+    expect(await client.show()).toEqual({ user: 'another', admin: false, seen: [] });
+  });
+
+  test('a slow request does not undo "remember me"', async () => {
+    const { client } = await signedIn();
+    const finish = await client.begin([['set', { late: 1 }]]);
+    await client.do(['cookie', { maxAge: 9e9 }], ['call', 'save']);
+    await finish();
+    expect(await client.do(['maxAge'])).toBeGreaterThan(8e9);
+  });
+
+  test('a revocation ends a login that is under way, and none that comes after it', async () => {
+    const [client, user] = [browser(await site()), randomUUID()];
+    const finish = await client.begin([], [['logIn', user]]);
+    await client.do(['revoke', user]);
+    expect((await (await finish()).show()).user).toBeUndefined();
+    await client.do(['revoke', user], ['logIn', user]);
+    expect((await client.show()).user).toBe(user);
+  });
+
+  test('lists the devices, ends one, and ends all but this one', async () => {
+    const [user, servers, clients] = [randomUUID(), site(), []];
+    for (const name of ['phone', 'laptop', 'tablet']) {
+      clients.push((await signedIn(user, servers)).client);
+      await clients.at(-1).do(['set', { name }]);
+    }
+    const users = () => Promise.all(clients.map(async (client) => (await client.show()).user));
+    const devices = await clients[0].do(['devices', user]);
+    expect(devices.map(({ data }) => data.name)).toEqual(['phone', 'laptop', 'tablet']);
+    await clients[0].do(['revoke', user, { handle: devices[1].handle }]);
+    expect(await users()).toEqual([user, undefined, user]);
+    await clients[0].do(['revokeOthers'], ['set', { after: 1 }]);
+    expect(await users()).toEqual([user, undefined, undefined]);
+    expect(await clients[0].do(['devices', user])).toMatchObject([{ data: { name: 'phone', after: 1 } }]);
+  });
+}

@@ -1,0 +1,94 @@
+import { describe, expect, test } from 'vitest';
+import { SessionStore } from '../../src/integrations/express-session.js';
+import { SealedStore, memoryBackend } from '../../src/store/index.js';
+import { listen, serializerFor, sleep } from '../support/setup.js';
+import { raceApp, userOf } from './race-app.mjs';
+import { browser, raceSuite } from './race-suite.js';
+
+async function site(framework, options, storeOptions = { userOf }) {
+  const backend = memoryBackend();
+  const open = () =>
+    new SessionStore({
+      store: new SealedStore({ serializer: serializerFor(), backend, namespace: 's' }),
+      ...storeOptions,
+    });
+  const serve = async () => listen(await raceApp(framework, open(), options));
+  return { fast: await serve(), slow: await serve(), store: open() };
+}
+
+describe.each([
+  ['express', { resave: false, rolling: false }],
+  ['express', { resave: true, rolling: true }],
+  ['fastify', { rolling: true }],
+  ['fastify', { rolling: false }],
+])('%s with %j', (framework, options) => raceSuite(() => site(framework, options)));
+
+describe.each(['express', 'fastify'])('%s', (framework) => {
+  test('a logout stays, and writes are merged, with no userOf', async () => {
+    const servers = await site(framework, { resave: true }, {});
+    const client = browser(servers);
+    await client.do(['set', { user: 'ada', admin: true }]);
+    const finishWrite = await client.begin([['set', { late: 1 }]]);
+    const finishAfterLogout = await client.begin([
+      ['call', 'reload'],
+      ['set', { late: 2 }],
+    ]);
+    await client.do(['set', { admin: false }]);
+    await finishWrite();
+    expect(await client.show()).toEqual({ user: 'ada', admin: false, late: 1 });
+    await client.do(['logOut']);
+    await finishAfterLogout();
+    expect(await servers.store.all()).toEqual([]);
+  });
+
+  test('a new session that was saved early is not saved again after its logout', async () => {
+    const servers = await site(framework, {}, { userOf });
+    const finish = await browser(servers).begin(
+      [['set', { late: 1 }]],
+      [
+        ['set', { user: 'ada' }],
+        ['call', 'save'],
+      ],
+    );
+    await servers.store.revoke('ada', { handle: (await servers.store.sessionsOf('ada'))[0].handle });
+    await finish();
+    expect(await servers.store.all()).toEqual([]);
+  });
+
+  test('a revocation ends a first request that has set the user and not yet saved', async () => {
+    const servers = await site(framework);
+    const finish = await browser(servers).begin([], [['set', { user: 'ada' }]]);
+    // Fastify dates a new session in whole milliseconds.
+    await sleep(2);
+    await servers.store.revoke('ada');
+    expect(await (await finish()).show()).toEqual({});
+  });
+
+  test.each([{ expires: false }, { maxAge: false }])('%j means no expiry', async (values) => {
+    const servers = await site(framework, { cookie: { maxAge: undefined } });
+    const headers = { 'content-type': 'application/json' };
+    const body = JSON.stringify([
+      ['set', { user: 'ada' }],
+      ['cookie', values],
+    ]);
+    const response = await fetch(servers.fast, { method: 'POST', headers, body });
+    await response.text();
+    const [setCookie] = response.headers.getSetCookie();
+    expect(setCookie).not.toMatch(/Expires|Max-Age/);
+    const client = browser(servers, setCookie.split(';')[0]);
+    await client.do(['cookie', values], ['set', { again: 1 }]);
+    expect(await client.show()).toEqual({ user: 'ada', again: 1 });
+    expect((await servers.store.sessionsOf('ada'))[0].expiresAt - Date.now()).toBeGreaterThan(86_000_000);
+  });
+});
+
+test("Fastify's regenerate does not carry a revoked user to a new id", async () => {
+  const servers = await site('fastify');
+  const client = browser(servers);
+  await client.do(['logIn', 'ada']);
+  await client.do(['call', 'regenerate', ['user']]);
+  expect(await client.show()).toEqual({ user: 'ada' });
+  const finish = await client.begin([['call', 'regenerate', ['user']]]);
+  await servers.store.revoke('ada');
+  expect(await (await finish()).show()).toEqual({});
+});

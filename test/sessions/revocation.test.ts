@@ -1,0 +1,279 @@
+import { promisify } from 'node:util';
+import session from 'express-session';
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { Keyring, SealpackError, inspect } from '../../src/index.js';
+import { SessionStore } from '../../src/integrations/express-session.js';
+import { SealedStore, memoryBackend } from '../../src/store/index.js';
+import { collect, holds, nextKey, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
+
+const [MINUTE, DAY] = [60_000, 86_400_000];
+const userOf = (data) => data.user;
+const of = (user, data) => ({ cookie: {}, user, ...data });
+
+function machine(backend = memoryBackend(), options = { userOf }, serializerOptions = {}) {
+  const onError = vi.fn();
+  const serializer = serializerFor([], serializerOptions);
+  const store = new SealedStore({ serializer, backend, namespace: 's', onError });
+  const sessions = new SessionStore({ store, ...options });
+  const users = (...ids) => Promise.all(ids.map(async (id) => (await sessions.get(id))?.user));
+  return {
+    backend,
+    onError,
+    serializer,
+    store,
+    sessions,
+    users,
+    entries: async () => (await collect(backend.scan('s'))).flat(),
+  };
+}
+
+/** Moves the clock of the serializers and of the backend. */
+function pass(milliseconds) {
+  const time = Date.now() + milliseconds;
+  vi.useFakeTimers({ toFake: ['Date'], now: time });
+}
+afterEach(() => vi.useRealTimers());
+
+/** Runs `action` before the backend's call number `index`, counted over all methods. */
+function before(backend, index, action) {
+  const state = { calls: 0, isReached: false };
+  const wrapper = { ...backend };
+  for (const method of ['get', 'set', 'swap', 'delete']) {
+    wrapper[method] = async (...parameters) => {
+      if (state.calls++ === index) {
+        state.isReached = true;
+        await action();
+      }
+      return backend[method](...parameters);
+    };
+  }
+  return { wrapper, state };
+}
+
+describe('revoke', () => {
+  test('misses no session that is being created, whichever call it comes before', async () => {
+    for (let index = 0; ; index++) {
+      const { backend, sessions, users } = machine();
+      const { wrapper, state } = before(backend, index, () => sessions.revoke('ada'));
+      await machine(wrapper).sessions.set('a', of('ada'));
+      if (!state.isReached) return expect(index).toBeGreaterThan(3);
+      expect([await users('a'), await sessions.sessionsOf('ada'), await sessions.length()]).toEqual([
+        [undefined],
+        [],
+        0,
+      ]);
+    }
+  });
+
+  test('ends sessions that have no stamp, however much later they turn up, and keeps the excepted one', async () => {
+    const { backend, sessions, users } = machine();
+    const { sessions: unaware } = machine(backend, { ttl: 1000 * DAY });
+    for (const [id, user] of [
+      ['a', 'ada'],
+      ['b', 'ada'],
+      ['c', 'bob'],
+    ])
+      await unaware.set(id, of(user));
+    await sessions.revoke('ada', { except: 'b' });
+    pass(900 * DAY);
+    expect(await users('a', 'b', 'c')).toEqual([undefined, 'ada', 'bob']);
+    expect([await unaware.get('a'), (await sessions.sessionsOf('ada')).length]).toEqual([null, 1]);
+  });
+
+  test('holds when the sessions could not be deleted, also against except, a new user and an overwrite', async () => {
+    const { backend, sessions, users } = machine();
+    for (const id of ['a', 'b', 'c']) await sessions.set(id, of('ada', { admin: true }));
+    const underWay = await sessions.get('b');
+    const failing = machine({ ...backend, delete: () => Promise.reject(new Error('down')) });
+    await failing.sessions.revoke('ada');
+    await failing.sessions.revoke('ada', { except: 'a' });
+    expect(failing.onError.mock.lastCall[0].code).toBe('ERR_STORAGE');
+    await sessions.set('b', Object.assign(underWay, { user: 'bob' }));
+    await sessions.set('c', of('ada'));
+    expect([await sessions.all(), await sessions.sessionsOf('ada')]).toEqual([[], []]);
+    expect(await users('a', 'b', 'c')).toEqual([undefined, undefined, undefined]);
+  });
+
+  test.each([-10 * MINUTE, 10 * MINUTE])(
+    'from a clock that is %i ms off ends earlier sessions and no later one',
+    async (skew) => {
+      const { backend, sessions, users } = machine();
+      await sessions.set('earlier', of('ada'));
+      pass(skew);
+      await machine({ ...backend, delete: async () => false }).sessions.revoke('ada');
+      pass(-skew);
+      await sessions.set('later', of('ada'));
+      expect(await users('earlier', 'later')).toEqual([undefined, 'ada']);
+    },
+  );
+
+  test("by handle ends only that user's own session, and a handle is no id", async () => {
+    const { sessions, users } = machine();
+    await sessions.set('a', of('ada'));
+    const [{ handle }] = await sessions.sessionsOf('ada');
+    expect([handle, await sessions.get(handle)]).toEqual([sessions.handleOf('a'), null]);
+    for (const [user, given] of [
+      ['bob', handle],
+      ['ada', ''],
+      ['ada', '*'],
+    ])
+      await sessions.revoke(user, { handle: given });
+    expect(await users('a')).toEqual(['ada']);
+    await sessions.revoke('ada', { handle });
+    expect(await users('a')).toEqual([undefined]);
+  });
+
+  test('reaches a session that is still in the former store', async () => {
+    const former = new session.MemoryStore();
+    await promisify(former.set).call(former, 'a', of('ada'));
+    const { sessions, users } = machine(undefined, { userOf, migrateFrom: former });
+    await sessions.revoke('ada');
+    expect(await users('a', 'a')).toEqual([undefined, undefined]);
+  });
+
+  test('takes a number as its text, and refuses what names no user', async () => {
+    const { sessions, users, backend } = machine();
+    await sessions.set('a', of(42));
+    await sessions.revoke('42');
+    expect(await users('a')).toEqual([undefined]);
+    for (const user of [undefined, '', {}, NaN]) await rejects(sessions.revoke(user), 'ERR_USAGE');
+    await rejects(sessions.set('b', of({ id: 1 })), 'ERR_USAGE');
+    await rejects(sessions.revoke('ada', { except: 'a', handle: 'b' }), 'ERR_USAGE');
+    await rejects(sessions.revoke('ada', { exept: 'a' }), 'ERR_USAGE');
+    await rejects(machine(backend, {}).sessions.revoke('ada'), 'ERR_USAGE');
+  });
+});
+
+describe("a user's records", () => {
+  test('show the backend no user id, and are no sessions', async () => {
+    const { sessions, entries } = machine();
+    const user = 'ada@example.com';
+    await sessions.revoke(user);
+    await sessions.set('a', of(user));
+    expect((await entries()).map(({ key, record }) => key.includes(user) || holds(record, user))).toEqual([
+      false,
+      false,
+      false,
+    ]);
+    expect([await sessions.get(user), await sessions.all(), await sessions.length()]).toEqual([
+      null,
+      [of(user)],
+      1,
+    ]);
+    await sessions.clear();
+    expect(await entries()).toEqual([]);
+  });
+
+  test('are counted and rotated with the sessions', async () => {
+    const { backend, sessions, store } = machine();
+    await machine(backend, {}).sessions.set('unstamped', of('ada'));
+    await sessions.revoke('ada');
+    await sessions.set('a', of('ada'));
+    expect(await store.keyUsage()).toEqual({ k1: 4 });
+    await machine(backend, {}, { keys: rotatedKeys }).store.rotate();
+    const after = machine(backend, { userOf }, { keys: new Keyring([nextKey]) });
+    expect([await after.users('a', 'unstamped'), (await after.sessions.sessionsOf('ada')).length]).toEqual([
+      ['ada', undefined],
+      1,
+    ]);
+    expect(after.onError).not.toHaveBeenCalled();
+  });
+
+  test.each([
+    ['damaged', (backend, key) => backend.set('s', key, new Uint8Array(9))],
+    ['lost', (backend, key) => backend.delete('s', key)],
+  ])(
+    'end the sessions that depend on a %s revocation, and the user can sign in again',
+    async (_name, harm) => {
+      const { backend, sessions, store, users } = machine();
+      await sessions.revoke('ada');
+      await sessions.set('a', of('ada'));
+      await harm(backend, store.keyOf('ada', 'revocation'));
+      expect(await users('a')).toEqual([undefined]);
+      await sessions.set('b', of('ada'));
+      expect(await users('a', 'b')).toEqual([undefined, 'ada']);
+    },
+  );
+
+  test('fail the request when they cannot be read, and end no session', async () => {
+    const { backend, sessions, users } = machine();
+    await sessions.set('a', of('ada'));
+    const { wrapper } = before(backend, 1, () => Promise.reject(new Error('down')));
+    await rejects(machine(wrapper).sessions.get('a'), 'ERR_STORAGE');
+    expect(await users('a')).toEqual(['ada']);
+  });
+
+  test('list a session for as long as it is used, and expire after it', async () => {
+    const { sessions, entries } = machine();
+    await sessions.set('a', of('ada'));
+    for (let step = 0; step < 10; step++) {
+      pass(0.9 * DAY);
+      expect(await sessions.sessionsOf('ada')).toHaveLength(1);
+      await sessions.touch('a', { cookie: {} });
+    }
+    pass(2 * DAY);
+    expect(await entries()).toEqual([]);
+  });
+
+  test('lose none of many logins at once', async () => {
+    const { sessions } = machine();
+    await Promise.all(Array.from({ length: 20 }, (_, index) => sessions.set(`id${index}`, of('ada'))));
+    expect(await sessions.sessionsOf('ada')).toHaveLength(20);
+  });
+});
+
+describe('maxLifetime', () => {
+  test('is extended by no touch, save or overwrite, and is the expiry of the record', async () => {
+    pass(0);
+    const { sessions, users, entries } = machine(undefined, { maxLifetime: 10 * MINUTE });
+    const end = Date.now() + 10 * MINUTE;
+    await sessions.set('a', of('ada'));
+    pass(9 * MINUTE);
+    await sessions.touch('a', { cookie: {} });
+    await sessions.set(
+      'a',
+      Object.assign(await sessions.get('a'), { count: 1, __sealpack: { createdAt: end } }),
+    );
+    await sessions.set('a', of('ada'));
+    expect([await users('a'), +inspect((await entries())[0].record).expiresAt]).toEqual([['ada'], end]);
+    pass(MINUTE);
+    expect(await users('a')).toEqual([undefined]);
+  });
+
+  test('counts from the first use of a session with no stamp, and holds when another machine extends it', async () => {
+    const { backend, users } = machine(undefined, { maxLifetime: 10 * MINUTE });
+    const { sessions: unaware } = machine(backend, {});
+    await unaware.set('a', of('ada'));
+    pass(60 * MINUTE);
+    expect(await users('a')).toEqual(['ada']);
+    pass(9 * MINUTE);
+    await unaware.touch('a', { cookie: {} });
+    expect(await users('a')).toEqual(['ada']);
+    pass(MINUTE);
+    expect(await users('a')).toEqual([undefined]);
+  });
+});
+
+test('a session under an erased key is gone, also for a request that is under way', async () => {
+  const { sessions, serializer, onError } = machine();
+  await sessions.set('a', of('ada'));
+  const underWay = await sessions.get('a');
+  for (const method of ['serialize', 'deserialize'])
+    vi.spyOn(serializer, method).mockRejectedValue(new SealpackError('ERR_KEY_ERASED', 'Erased.'));
+  await sessions.set('a', Object.assign(underWay, { late: 1 }));
+  expect([await sessions.get('a'), await sessions.sessionsOf('ada'), onError.mock.calls]).toEqual([
+    null,
+    [],
+    [],
+  ]);
+});
+
+test('a request costs one read, and one write if it changes something', async () => {
+  const { backend, sessions } = machine(undefined, {});
+  await sessions.set('a', of('ada'));
+  const spies = ['get', 'set', 'swap'].map((method) => vi.spyOn(backend, method));
+  pass(0);
+  await sessions.set('a', Object.assign(await sessions.get('a'), { count: 1 }));
+  await sessions.set('a', await sessions.get('a'));
+  expect(spies.map((spy) => spy.mock.calls.length)).toEqual([2, 0, 1]);
+});

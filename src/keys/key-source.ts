@@ -1,7 +1,7 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
 import { isBytes } from '../base/bytes.js';
 import { SealpackError, hasCode } from '../base/errors.js';
-import { type MaybePromise, isThenable } from '../base/sync-or-async.js';
+import { type Explained, type MaybePromise, isThenable } from '../base/sync-or-async.js';
 import type { Engine } from '../crypto/engine.js';
 import { type RecordKey, deriveRecordKey } from '../crypto/record-key.js';
 import type { Suite } from '../crypto/suites.js';
@@ -62,10 +62,13 @@ function providerFailed(cause: unknown): never {
   throw new SealpackError('ERR_KEY_PROVIDER', 'The key provider failed. Its error is the cause.', { cause });
 }
 
-/** Goes on from a provider's promise, and keeps what that has to tell a Sync call. */
+/** Passes on to `next` what a provider's promise has to tell a Sync call. */
+function explained<T>(answer: PromiseLike<unknown>, next: Promise<T>): Explained<T> {
+  return Object.assign(next, { syncError: (answer as Explained<unknown>).syncError });
+}
+
 function whenAnswered<T, U>(answer: PromiseLike<T>, next: (value: T) => U): Promise<U> {
-  const { syncError } = answer as { syncError?: () => Error };
-  return Object.assign(Promise.resolve(answer).then(next, providerFailed), { syncError });
+  return explained(answer, Promise.resolve(answer).then(next, providerFailed));
 }
 
 /** Puts a question to a provider. What it throws comes out as ERR_KEY_PROVIDER, but for ERR_KEY_ERASED. */
@@ -99,6 +102,18 @@ export class KeySource {
 
   current(suite: Suite): MaybePromise<RecordKey> {
     return this.#ask(undefined, suite);
+  }
+
+  /** The id of the key that writes. Unlike `current`, this never has the provider make one. */
+  currentId(suite: Suite): MaybePromise<string | undefined> {
+    if (this.#provider.currentId) return askProvider(() => this.#provider.currentId!());
+    const key = this.current(suite);
+    return isThenable(key)
+      ? explained(
+          key,
+          key.then(({ id }) => id),
+        )
+      : key.id;
   }
 
   byId(id: string, suite: Suite): MaybePromise<RecordKey> {

@@ -17,6 +17,8 @@ export interface KeyProvider {
   currentKey(): Key | Promise<Key>;
   /** The key that a record names, or `undefined` if there is none. Throw if you cannot tell. */
   keyById(id: string): Key | undefined | Promise<Key | undefined>;
+  /** For a provider whose `currentKey` makes the first key: that key's id if it exists, without making it. */
+  currentId?(): string | undefined | Promise<string | undefined>;
   /** True if the key reads already and will write later. A store moves no record away from such a key. */
   isStaged?(id: string): boolean;
 }

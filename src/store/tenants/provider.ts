@@ -23,6 +23,12 @@ export class TenantProvider implements ListingKeyProvider {
     return orForSync(notLoaded, this.#firstWriter(known));
   }
 
+  currentId(): MaybePromise<string | undefined> {
+    return this.#whenKnown((sighting) =>
+      sighting.state === 'absent' ? undefined : this.#writer(sighting).id,
+    );
+  }
+
   keyById(id: string): MaybePromise<Key | undefined> {
     const known = this.#cache.known(this.#tenant);
     if (!known) return orForSync(notLoaded, this.#findLater(id, undefined));
@@ -38,12 +44,7 @@ export class TenantProvider implements ListingKeyProvider {
   }
 
   get ids(): MaybePromise<string[]> {
-    const known = this.#cache.known(this.#tenant);
-    if (known) return this.#idsIn(known);
-    return orForSync(
-      notLoaded,
-      this.#cache.learn(this.#tenant).then((sighting) => this.#idsIn(sighting)),
-    );
+    return this.#whenKnown((sighting) => this.#idsIn(sighting));
   }
 
   async latestIds(): Promise<string[]> {
@@ -51,6 +52,11 @@ export class TenantProvider implements ListingKeyProvider {
     const known = this.#kind === 'searchKeys' ? this.#cache.known(this.#tenant) : undefined;
     if (known && known.state !== 'absent') return this.#idsIn(known);
     return this.#idsIn(await this.#cache.readAnew(this.#tenant));
+  }
+
+  #whenKnown<T>(answer: (sighting: Sighting) => T): MaybePromise<T> {
+    const known = this.#cache.known(this.#tenant);
+    return known ? answer(known) : orForSync(notLoaded, this.#cache.learn(this.#tenant).then(answer));
   }
 
   async #firstWriter(known: Sighting | undefined): Promise<Key> {

@@ -8,6 +8,10 @@ import {
   toDocument,
   toText,
 } from 'sealpack';
+import { SealedColumn } from 'sealpack/columns';
+import { SealedCookie } from 'sealpack/cookie';
+import { Sessions } from 'sealpack/sessions';
+import { SealedStore, memoryBackend } from 'sealpack/store';
 
 class Box {}
 defineClass(Box, { name: 'Box', encrypted: ['hidden'] });
@@ -63,6 +67,30 @@ function summary(box) {
 
 const LENGTHS = [1, 100_000];
 
+/** What the entry points that need nothing of Node give back. */
+async function useEntryPoints([serializer]) {
+  const pairOf = (line) => line.split(';')[0];
+  const cookie = new SealedCookie({ serializer, name: 'c', ttl: 60_000 });
+  const column = new SealedColumn({
+    serializer,
+    name: 'users.email',
+    search: { keys: Keyring.parse(`search:${'43'.repeat(32)}`) },
+  });
+  const store = new SealedStore({ serializer, backend: memoryBackend(), namespace: 'sessions' });
+  const sessions = new Sessions({ store, userOf: (data) => data.user });
+  const session = await sessions.open(new Request('https://example.com'));
+  session.data.user = 'ada';
+  await session.save();
+  const devices = await sessions.sessionsOf('ada');
+  await sessions.revoke('ada');
+  return {
+    cookie: (await cookie.read(pairOf((await cookie.write('value'))[0]))).value,
+    cell: column.openSync(column.sealSync('value')),
+    terms: await column.searchTerms('value'),
+    devices: [devices.length, (await sessions.sessionsOf('ada')).length],
+  };
+}
+
 export async function exchange(given) {
   const written = [];
   for (const serializer of serializers) {
@@ -82,5 +110,5 @@ export async function exchange(given) {
   );
   for await (const box of deserializeStream(serializers[1], serializeStream(serializers[0], [sample(3)])))
     matches.push(summary(box) === summary(sample(3)));
-  return JSON.stringify({ written, matches });
+  return JSON.stringify({ written, matches, entryPoints: await useEntryPoints(serializers) });
 }

@@ -13,6 +13,17 @@ const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const entries = Object.keys(manifest.exports)
   .filter((path) => path !== './package.json')
   .map((path) => `sealpack${path.slice(1)}`);
+/** The Drizzle adapter alone imports its peer as it loads. test/stacks and test/orms load it. */
+const standalone = entries.filter((name) => name !== 'sealpack/drizzle');
+const installed = join(packed.folder, 'node_modules/sealpack');
+
+/** The text of each built file of an installed package, by its path. */
+function filesIn(folder) {
+  const names = readdirSync(join(folder, 'dist'), { recursive: true })
+    .filter((name) => /\.[jt]s$/.test(name))
+    .map((name) => `dist/${name}`);
+  return Object.fromEntries(names.toSorted().map((name) => [name, readFileSync(join(folder, name), 'utf8')]));
+}
 
 test.for([
   ['the tarball', packed],
@@ -27,44 +38,127 @@ test.for([
 
 test('publint and are-the-types-wrong pass', async () => {
   expect(await output(tool('.bin/publint'), ['run', packed.tarball, '--strict'])).toMatch(/All good/);
-  expect(await output(tool('.bin/attw'), [packed.tarball])).toContain('sealpack/keyv');
+  const report = await packed.run(tool('.bin/attw'), ['--profile', 'strict', packed.tarball]);
+  for (const text of ['No problems found', 'node10', ...entries]) expect(report).toContain(text);
 });
 
-test('import and require give the same exports, with no optional peer installed', async () => {
-  expect(
-    readdirSync(join(packed.folder, 'node_modules')).filter((name) =>
-      Object.keys(manifest.peerDependencies).some((peer) => peer.split('/')[0] === name),
-    ),
-  ).toEqual([]);
-  packed.write(
-    'both.cjs',
-    `for (const name of ${JSON.stringify(entries)}) {
+test.for([
+  ['Node 20', NODE_20],
+  ['Node 22', tool('node22/bin/node')],
+  ['Bun', tool('.bin/bun')],
+  ['Deno', tool('.bin/deno'), 'run', '--allow-read', '--allow-env'],
+])(
+  'on %s, import and require give one copy, with no optional peer installed',
+  async ([, command, ...flags]) => {
+    expect(
+      readdirSync(join(packed.folder, 'node_modules')).filter((name) =>
+        Object.keys(manifest.peerDependencies).some((peer) => peer.split('/')[0] === name),
+      ),
+    ).toEqual([]);
+    packed.write(
+      'both.cjs',
+      `for (const name of ${JSON.stringify(standalone)}) {
     const required = require(name);
     import(name).then((imported) => console.log(Object.keys(required).length > 0 && Object.keys(imported).every((key) => imported[key] === required[key])));
   }`,
-  );
-  expect(await packed.run(NODE_20, ['both.cjs'])).toBe('true\n'.repeat(entries.length));
-});
+    );
+    const env = { NO_COLOR: '1', DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' };
+    expect(await packed.run(command, [...flags, 'both.cjs'], { env })).toBe(
+      'true\n'.repeat(standalone.length),
+    );
+  },
+);
 
-test('the core imports its four libraries, and nothing else', () => {
+/** What a bundler finds in these entry points: our files, and what they import from elsewhere. */
+function graphOf(names) {
   const { metafile } = buildSync({
-    entryPoints: [join(packed.folder, 'node_modules/sealpack/dist/index.js')],
+    absWorkingDir: installed,
+    entryPoints: names.map((name) => manifest.exports[name.replace('sealpack', '.')].default),
     bundle: true,
     packages: 'external',
     format: 'esm',
+    outdir: 'unused',
     write: false,
     metafile: true,
   });
-  const imported = Object.values(metafile.outputs)[0].imports.map(
-    ({ path }) => /^(?:@[^/]+\/)?[^/]+/.exec(path)[0],
+  const imports = Object.values(metafile.outputs).flatMap((file) => file.imports);
+  return { files: Object.keys(metafile.inputs), outside: [...new Set(imports.map(({ path }) => path))] };
+}
+
+test('the core imports no package and nothing of Node', () => {
+  expect(graphOf(['sealpack']).outside).toEqual([]);
+});
+
+test('the entry points that are not for Node import only the cookie parser', () => {
+  const forNode = ['node', 'wrappers', 'express-session'].map((name) => `sealpack/${name}`);
+  expect(graphOf(standalone.filter((name) => !forNode.includes(name))).outside).toEqual(['cookie']);
+});
+
+test.for(['dist', 'dist/cjs'])('all entry points in %s share one copy of the core', (folder) => {
+  const holders = Object.entries(filesIn(installed)).filter(
+    ([name, text]) =>
+      name.endsWith('.js') &&
+      name.startsWith('dist/cjs/') === (folder === 'dist/cjs') &&
+      /class SealpackError\b/.test(text),
   );
-  expect(new Set(imported)).toEqual(new Set(['@noble/ciphers', '@noble/hashes', 'fflate', 'msgpackr']));
+  expect(holders.map(([name]) => name)).toEqual([`${folder}/shared/core.js`]);
+});
+
+test('nothing that an entry point loads makes code from a string', () => {
+  for (const file of graphOf(entries).files) {
+    const { code } = transformSync(readFileSync(join(installed, file), 'utf8'), { minifyWhitespace: true });
+    expect(/\b(?:Function|eval)\(/.test(code), file).toBe(false);
+  }
+});
+
+test('fflate and AES fill their tables on first use, and that may be a Sync call', async () => {
+  packed.write(
+    'lazy.js',
+    `// fflate has a table of 32,768 short numbers, and AES has eight of 256 words.
+    const made = { fflate: 0, aes: 0 };
+    function count(type, length, name) {
+      globalThis[type] = new Proxy(globalThis[type], {
+        construct(target, parameters) {
+          if (parameters[0] === length) made[name] = 1;
+          return new target(...parameters);
+        },
+      });
+    }
+    count('Uint16Array', 32768, 'fflate');
+    count('Int32Array', 256, 'aes');
+    // Without it, sealpack has only its portable AES.
+    delete process.getBuiltinModule;
+    const { Keyring, Serializer, generateKey } = await import('sealpack');
+    const keys = new Keyring([generateKey()]);
+    for (const [suite, compress] of [[undefined, false], [undefined, true], ['xaes-256-gcm', false]]) {
+      const serializer = new Serializer({ keys, suite });
+      console.log(serializer.deserializeSync(serializer.serializeSync('a', { compress })), made.fflate, made.aes);
+    }`,
+  );
+  expect(await packed.run(NODE_20, ['lazy.js'], { env: { FORCE_COLOR: '0' } })).toBe('a 0 0\na 1 0\na 1 1\n');
+});
+
+test.for(['@noble/ciphers', '@noble/hashes', 'fflate', 'msgpackr'])(
+  'the copy of %s carries its licence, and is of the version that an audit sees',
+  (name) => {
+    const licence = readFileSync(join(packed.folder, 'node_modules', name, 'LICENSE'), 'utf8').trim();
+    const notice = `/*! ${name} ${manifest.dependencies[name]}\n\n${licence}\n*/`;
+    const file = `vendor/${name.startsWith('@noble') ? 'noble' : name}.js`;
+    for (const folder of ['dist', 'dist/cjs'])
+      expect(readFileSync(join(installed, folder, file), 'utf8')).toContain(notice);
+  },
+);
+
+test('a build from a fresh clone gives the same files as the tarball', () => {
+  const [ours, theirs] = [installed, join(cloned.folder, 'node_modules/sealpack')].map(filesIn);
+  expect(Object.keys(ours)).toEqual(Object.keys(theirs));
+  expect(Object.keys(ours).filter((name) => ours[name] !== theirs[name])).toEqual([]);
 });
 
 test('every export has TSDoc', () => {
   const files = Object.values(manifest.exports)
     .filter(({ types }) => types)
-    .map(({ types }) => join(packed.folder, 'node_modules/sealpack', types));
+    .map(({ types }) => join(installed, types.default));
   const program = ts.createProgram(files, { module: ts.ModuleKind.NodeNext });
   const checker = program.getTypeChecker();
   const exported = files.flatMap((file) =>

@@ -73,12 +73,20 @@ async function exchangeOn(name, given) {
 }
 
 const fromAll = [];
+let terms;
 
-test.each(Object.keys(RUNTIMES))('%s writes records of both suites', async (name) => {
-  const { written } = await exchangeOn(name, []);
-  expect(written).toHaveLength(8);
-  fromAll.push(...written);
-});
+test.each(Object.keys(RUNTIMES))(
+  '%s writes records of both suites, cookies, cells and sessions',
+  async (name) => {
+    const { written, entryPoints } = await exchangeOn(name, []);
+    // Every runtime must find the rows that the first one wrote.
+    terms ??= entryPoints.terms;
+    expect(terms).toHaveLength(1);
+    expect(entryPoints).toEqual({ cookie: 'value', cell: 'value', terms, devices: [1, 0] });
+    expect(written).toHaveLength(8);
+    fromAll.push(...written);
+  },
+);
 
 test.each(Object.keys(RUNTIMES))("%s opens every runtime's records", async (name) => {
   const { matches } = await exchangeOn(name, fromAll);

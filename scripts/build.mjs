@@ -1,0 +1,36 @@
+// Builds dist/ from src/. docs/toolchains.md says what is in it, and why.
+import { execFileSync } from 'node:child_process';
+import { chmodSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { bundle } from './bundle.mjs';
+import { writeDeclarations } from './declarations.mjs';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+
+/** `./dist/store/index.js` is the entry `store/index`, and comes from src/store/index.ts. */
+const entryOf = (path) => /dist\/(.*)\.js$/.exec(path)[1];
+const libraries = Object.values(manifest.exports)
+  .filter((conditions) => conditions.default)
+  .map((conditions) => entryOf(conditions.default));
+const command = entryOf(manifest.bin.sealpack);
+
+const compiled = mkdtempSync(join(tmpdir(), 'sealpack-build-'));
+try {
+  execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--outDir', compiled], {
+    stdio: 'inherit',
+  });
+  rmSync('dist', { recursive: true, force: true });
+  await bundle(compiled, libraries, command);
+  writeDeclarations(compiled, libraries);
+  writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+  chmodSync(manifest.bin.sealpack, 0o755);
+} catch (error) {
+  // tsc has printed its own errors.
+  if (!error.status) throw error;
+  process.exitCode = error.status;
+} finally {
+  rmSync(compiled, { recursive: true, force: true });
+}

@@ -1,0 +1,89 @@
+// The files of docs/frameworks.md, beside a fixture that adds the edge runtime and a class.
+import { readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { chromium } from 'playwright-core';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { openPage } from '../support/browser.js';
+import { root } from '../support/setup.js';
+import { BUILD_TIMEOUT, NEXT, NEXT_START, SEALPACK_KEYS, loginFiles, project, visitor } from './project.js';
+
+const { attempt, folder, serve, write } = await project('test/stacks/fixtures/next');
+const fromExample = (name) => readFileSync(join(root, 'examples/next-login', name), 'utf8');
+for (const [name, code] of loginFiles(/^(?:lib|app(?!\/routes))\//)) write(name, code);
+write('app/layout.tsx', fromExample('app/layout.tsx'));
+write('package.json', { private: true });
+
+const { compilerOptions, ...settings } = JSON.parse(fromExample('tsconfig.json'));
+write('tsconfig.json', {
+  ...settings,
+  compilerOptions: { ...compilerOptions, experimentalDecorators: true },
+});
+
+const bare = await project();
+
+describe.for(['turbopack', 'webpack'])('built by %s, with no key and no next.config', (bundler) => {
+  beforeAll(async () => {
+    rmSync(join(folder, '.next'), { recursive: true, force: true });
+    const { status, stdout, stderr } = await attempt([NEXT, 'build', `--${bundler}`]);
+    expect(status, stdout + stderr).toBe(0);
+    // A warning names the file that caused it.
+    expect(stdout + stderr).not.toContain('node_modules/sealpack');
+  }, BUILD_TIMEOUT);
+
+  test('server actions log in and out', async () => {
+    const address = await serve(NEXT_START, { SEALPACK_KEYS });
+    const page = await openPage(chromium);
+    await page.goto(`${address}/account`);
+    await page.getByLabel('Name').fill('Ada');
+    await page.getByRole('button', { name: 'Log in' }).click();
+    await page.getByRole('heading', { name: 'Hello, Ada' }).waitFor();
+    await page.getByRole('button', { name: 'Log out' }).click();
+    await page.getByLabel('Name').waitFor();
+    expect(await page.context().cookies()).toEqual([]);
+  });
+
+  test('Node and the edge runtime share cookies and records', async () => {
+    const visit = visitor(await serve(NEXT_START, { SEALPACK_KEYS }));
+    const post = async (path, body) => JSON.parse((await visit(path, { method: 'POST', body })).text);
+    const long = 'x'.repeat(5000);
+    await post('/api/cart', long);
+    await visit('/gift');
+    const items = [long, 'gift from the edge', 'tea'];
+    expect([await post('/api/cart', 'tea'), [...visit.cookies.keys()]]).toEqual([items, ['cart', 'cart.1']]);
+
+    const { text: card } = await visit('/api/card');
+    for (const visits of [1, 2])
+      expect(await post('/api/edge', card)).toEqual({ runtime: 'edge', visits, number: '4242', items });
+    await visit('/api/cart', { method: 'DELETE' });
+    expect([...visit.cookies.keys()]).toEqual(['edge']);
+  });
+
+  test("a page reads a route handler's record, and a serializer that both use says there are two copies", async () => {
+    const visit = visitor(await serve(NEXT_START, { SEALPACK_KEYS }));
+    const { record, clear, shared } = JSON.parse((await visit('/api/card')).text);
+    expect([clear, shared]).toEqual([{ holder: 'Ada', number: '[encrypted]' }, 'written']);
+    const { text } = await visit(`/card?record=${record}`);
+    expect(text).toContain('<h1>4242</h1>');
+    expect(/<p>(.*?)<\/p>/.exec(text)[1]).toMatch(/two copies/);
+  });
+
+  test('a server without the key writes no cookie', async () => {
+    const visit = visitor(await serve(NEXT_START));
+    const { status } = await visit('/api/cart', { method: 'POST', body: 'tea' });
+    expect([status, visit.cookies.size]).toEqual([500, 0]);
+  });
+});
+
+test('without the setting for decorators, the build names it', { timeout: BUILD_TIMEOUT }, async () => {
+  bare.write('package.json', { private: true });
+  bare.write('tsconfig.json', fromExample('tsconfig.json'));
+  bare.write(
+    'app/route.ts',
+    `import { encrypted } from 'sealpack';
+    class Card { @encrypted number = ''; }
+    export const GET = () => Response.json(new Card());`,
+  );
+  const { status, stdout, stderr } = await bare.attempt([NEXT, 'build']);
+  expect(status).toBe(1);
+  expect(stdout + stderr).toMatch(/SealpackError.*experimentalDecorators/);
+});

@@ -5,7 +5,7 @@ import { usageError } from '../base/errors.js';
 import { DEFAULT_LIMITS, type Limits, limitError } from '../base/limits.js';
 import { decodeText } from '../keys/keyring-text.js';
 import { readRecordFile } from '../node/record-file.js';
-import { type PrintedRecord, printedRecord } from './printed-record.js';
+import { type PrintedRecord, printedRecord } from './records/printed-record.js';
 
 export const RECORD_HELP = 'a record as bytes, hex, base64, a document or a cell (default: standard input)';
 

@@ -3,12 +3,12 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { usageError } from '../base/errors.js';
 import { addColumnCommands } from './column.js';
-import { addDecryptCommand } from './decrypt.js';
-import { addInspectCommand } from './inspect.js';
-import { addKeyCommands } from './keys.js';
+import { addDecryptCommand } from './records/decrypt.js';
+import { addInspectCommand } from './records/inspect.js';
+import { addKeyCommands } from './keys/index.js';
 import { EXIT, printError } from './output.js';
-import { addRotateCommand } from './rotate-files.js';
-import { addStoreCommands } from './store.js';
+import { addRotateCommand } from './records/rotate.js';
+import { addStoreCommands } from './store/index.js';
 
 function addJsonOption(command: Command): void {
   if (command.commands.length === 0) command.option('--json', 'print the result, and errors, as JSON');

@@ -2,7 +2,7 @@ import { chmodSync, chownSync, readFileSync, readdirSync, statSync, symlinkSync 
 import { dirname } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { withEntries, withEntryFirst, withoutEntry } from '../../src/cli/keyring-edits.js';
+import { withEntries, withEntryFirst, withoutEntry } from '../../src/cli/keys/keyring-edits.js';
 import { Keyring, generateKey } from '../../src/index.js';
 import { parseEntries } from '../../src/keys/keyring-text.js';
 import { cli, codeOf, entryOf, key, nextKey, root, run, serializerFor } from '../support/setup.js';

@@ -1,6 +1,6 @@
 // test/servers/cli.test.ts does the same with the output of the real programs.
 import { expect, test } from 'vitest';
-import { printedRecord } from '../../src/cli/printed-record.js';
+import { printedRecord } from '../../src/cli/records/printed-record.js';
 import { toDocument, toText } from '../../src/index.js';
 import { Box, errorOf, serializerFor } from '../support/setup.js';
 

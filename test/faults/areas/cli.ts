@@ -5,8 +5,8 @@ export const FAULTS = [
     promise: 'An edit of a keyring loses no key, and opens the file to nobody',
     tests: ['test/cli/keyring-edits.test.ts'],
     faults: [
-      ['cli/keyring-edits.ts', 'sameEntries(parseEntries(edited), expected)', 'true'],
-      ['cli/keyring-file.ts', '0o770', '0o777'],
+      ['cli/keys/keyring-edits.ts', 'sameEntries(parseEntries(edited), expected)', 'true'],
+      ['cli/keys/keyring-file.ts', '0o770', '0o777'],
       off('node/atomic-write.ts', 'fresh.uid !== old.uid || fresh.gid !== old.gid'),
     ],
   },
@@ -14,18 +14,18 @@ export const FAULTS = [
     promise: 'A rewrap writes only keys that unwrap, and loses none',
     tests: ['test/cli/rewrap.test.ts'],
     faults: [
-      off('cli/keys-rewrap.ts', '!equalBytes(secret, key.secret)'),
-      off('cli/keys-rewrap.ts', '!sameEntries(file.entries, before.entries)'),
-      ['cli/keys.ts', 'equalBytes(old.bytes, entry.bytes)', 'true'],
+      off('cli/keys/rewrap.ts', '!equalBytes(secret, key.secret)'),
+      off('cli/keys/rewrap.ts', '!sameEntries(file.entries, before.entries)'),
+      ['cli/keys/index.ts', 'equalBytes(old.bytes, entry.bytes)', 'true'],
     ],
   },
   {
     promise: 'keys remove --check keeps a key that a store may use',
     tests: ['test/cli/store.test.ts'],
     faults: [
-      without('cli/keys-remove.ts', 'refuseIfUsed(census, id);'),
-      ['cli/keys-remove.ts', 'if (unreadable)', 'if (false)'],
-      ['cli/keys-remove.ts', 'of options.check)', 'of options.check.slice(-1))'],
+      without('cli/keys/remove.ts', 'refuseIfUsed(census, id);'),
+      ['cli/keys/remove.ts', 'if (unreadable)', 'if (false)'],
+      ['cli/keys/remove.ts', 'of options.check)', 'of options.check.slice(-1))'],
     ],
   },
 ];

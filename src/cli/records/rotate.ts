@@ -1,17 +1,17 @@
 import { createReadStream } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import type { Command } from 'commander';
-import { SealpackError, storageError } from '../base/errors.js';
-import { type RecordInput, peek } from '../graph/views/record-forms.js';
-import { writeAtomically } from '../node/atomic-write.js';
-import { readRecordFile } from '../node/record-file.js';
-import type { Serializer } from '../serializer.js';
-import { isStream, readFrames } from '../stream/frames.js';
-import { rotateStream } from '../stream/stream.js';
-import { type KeyOptions, addSealingOptions, loadKeys } from './key-options.js';
-import { type OutputOptions, printError } from './output.js';
-import { Progress, interruption } from './progress.js';
-import { announceTarget, reportRotation } from './rotation-report.js';
+import { SealpackError, storageError } from '../../base/errors.js';
+import { type RecordInput, peek } from '../../graph/views/record-forms.js';
+import { writeAtomically } from '../../node/atomic-write.js';
+import { readRecordFile } from '../../node/record-file.js';
+import type { Serializer } from '../../serializer.js';
+import { isStream, readFrames } from '../../stream/frames.js';
+import { rotateStream } from '../../stream/stream.js';
+import { type KeyOptions, addSealingOptions, loadKeys } from '../key-options.js';
+import { type OutputOptions, printError } from '../output.js';
+import { Progress, interruption } from '../progress.js';
+import { announceTarget, reportRotation } from '../rotation-report.js';
 import { savedRecord } from './saved-record.js';
 
 interface Options extends KeyOptions, OutputOptions {

@@ -1,7 +1,7 @@
-import { malformed } from '../base/errors.js';
-import { type RecordInput, toDocument, toText } from '../graph/views/record-forms.js';
-import { decodeText } from '../keys/keyring-text.js';
-import { hasMagic } from '../record/envelope.js';
+import { malformed } from '../../base/errors.js';
+import { type RecordInput, toDocument, toText } from '../../graph/views/record-forms.js';
+import { decodeText } from '../../keys/keyring-text.js';
+import { hasMagic } from '../../record/envelope.js';
 
 export interface SavedRecord {
   record: RecordInput;

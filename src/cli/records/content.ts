@@ -1,9 +1,9 @@
 // Opens a record as plain data and prints it. No class is loaded, so no class code runs.
-import { toJson } from '../graph/views/json-view.js';
-import { type RecordInput, peek } from '../graph/views/record-forms.js';
-import type { Context } from '../record/context.js';
-import type { Serializer } from '../serializer.js';
-import { type OutputOptions, print, printNotice } from './output.js';
+import { toJson } from '../../graph/views/json-view.js';
+import { type RecordInput, peek } from '../../graph/views/record-forms.js';
+import type { Context } from '../../record/context.js';
+import type { Serializer } from '../../serializer.js';
+import { type OutputOptions, print, printNotice } from '../output.js';
 
 export async function printContent(
   options: OutputOptions,

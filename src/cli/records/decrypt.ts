@@ -1,15 +1,15 @@
 import { type Command, Option } from 'commander';
-import { SealpackError, hasCode, usageError } from '../base/errors.js';
-import { DEFAULT_LIMITS } from '../base/limits.js';
-import { cellContext } from '../columns/cell.js';
-import { readRecordFile } from '../node/record-file.js';
-import type { Context } from '../record/context.js';
-import { checkNamespace, contextAt } from '../store/location.js';
-import { RECORD_HELP, readRecord } from './input.js';
-import { type KeyOptions, addOpeningOptions, classlessSerializer, keyringFrom } from './key-options.js';
-import type { OutputOptions } from './output.js';
-import { printContent } from './record-content.js';
-import { hashOption } from './store-get.js';
+import { SealpackError, hasCode, usageError } from '../../base/errors.js';
+import { DEFAULT_LIMITS } from '../../base/limits.js';
+import { cellContext } from '../../columns/cell.js';
+import { readRecordFile } from '../../node/record-file.js';
+import type { Context } from '../../record/context.js';
+import { checkNamespace, contextAt } from '../../store/location.js';
+import { RECORD_HELP, readRecord } from '../input.js';
+import { type KeyOptions, addOpeningOptions, classlessSerializer, keyringFrom } from '../key-options.js';
+import type { OutputOptions } from '../output.js';
+import { printContent } from './content.js';
+import { hashOption } from '../store/get.js';
 
 interface Options extends KeyOptions, OutputOptions {
   context?: string;

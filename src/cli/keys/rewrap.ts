@@ -1,14 +1,14 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
 import type { Command } from 'commander';
-import { SealpackError, usageError } from '../base/errors.js';
-import { KEY_LENGTH } from '../crypto/aead.js';
-import { type Key, type KeyWrapper, invalidKey } from '../keys/key.js';
-import { LEAST_WRAPPED_LENGTH } from '../keys/keyring-text.js';
-import { type KeyOptions, addFileOption, openKeyring, requiredPath } from './key-options.js';
+import { SealpackError, usageError } from '../../base/errors.js';
+import { KEY_LENGTH } from '../../crypto/aead.js';
+import { type Key, type KeyWrapper, invalidKey } from '../../keys/key.js';
+import { LEAST_WRAPPED_LENGTH } from '../../keys/keyring-text.js';
+import { type KeyOptions, addFileOption, openKeyring, requiredPath } from '../key-options.js';
 import { type Entry, type KeyringText, sameEntries, withEntries } from './keyring-edits.js';
 import { changedMeanwhile, editKeyringFile, readKeyringFile } from './keyring-file.js';
-import { type OutputOptions, counted, print, printNotice } from './output.js';
-import { WRAPPER_NAMES, wrapperFrom } from './wrapper-option.js';
+import { type OutputOptions, counted, print, printNotice } from '../output.js';
+import { WRAPPER_NAMES, wrapperFrom } from '../wrapper-option.js';
 
 interface Options extends KeyOptions, OutputOptions {
   from: string;

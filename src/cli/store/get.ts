@@ -1,13 +1,13 @@
 import { type Command, Option } from 'commander';
-import { usageError } from '../base/errors.js';
-import { HASH_LENGTH, checkNamespace, contextAt, hashId } from '../store/location.js';
-import { Shelf } from '../store/shelf.js';
-import { readId } from './input.js';
-import { type KeyOptions, addOpeningOptions, classlessSerializer, keyringFrom } from './key-options.js';
-import { type OutputOptions, commandError } from './output.js';
-import { printContent } from './record-content.js';
-import { pointOutIfEmpty } from './store-census.js';
-import { type StoreOptions, withStore } from './store-url.js';
+import { usageError } from '../../base/errors.js';
+import { HASH_LENGTH, checkNamespace, contextAt, hashId } from '../../store/location.js';
+import { Shelf } from '../../store/shelf.js';
+import { readId } from '../input.js';
+import { type KeyOptions, addOpeningOptions, classlessSerializer, keyringFrom } from '../key-options.js';
+import { type OutputOptions, commandError } from '../output.js';
+import { printContent } from '../records/content.js';
+import { pointOutIfEmpty } from './census.js';
+import { type StoreOptions, withStore } from '../store-url.js';
 
 interface Options extends KeyOptions, StoreOptions, OutputOptions {
   namespace: string;

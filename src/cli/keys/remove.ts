@@ -1,16 +1,16 @@
 import type { Command } from 'commander';
-import { SealpackError } from '../base/errors.js';
-import { invalidKey } from '../keys/key.js';
-import { type KeyringEntry, writingEntry } from '../keys/keyring-text.js';
-import { totalOf } from '../store/rotation.js';
-import { urlFrom } from './database-url.js';
-import { type KeyOptions, addFileOption, requiredPath } from './key-options.js';
+import { SealpackError } from '../../base/errors.js';
+import { invalidKey } from '../../keys/key.js';
+import { type KeyringEntry, writingEntry } from '../../keys/keyring-text.js';
+import { totalOf } from '../../store/rotation.js';
+import { urlFrom } from '../database-url.js';
+import { type KeyOptions, addFileOption, requiredPath } from '../key-options.js';
 import { type KeyringText, withoutEntry } from './keyring-edits.js';
 import { editKeyringFile, readKeyringFile } from './keyring-file.js';
-import { type OutputOptions, commandError, counted, print, printNotice } from './output.js';
-import { isRedisUrl } from './redis-url.js';
-import { type Census, censusOfAll, placeOf, totalsOf } from './store-census.js';
-import { type StoreOptions, addStoreOptions, withStore } from './store-url.js';
+import { type OutputOptions, commandError, counted, print, printNotice } from '../output.js';
+import { isRedisUrl } from '../redis-url.js';
+import { type Census, censusOfAll, placeOf, totalsOf } from '../store/census.js';
+import { type StoreOptions, addStoreOptions, withStore } from '../store-url.js';
 
 interface Options extends KeyOptions, StoreOptions, OutputOptions {
   /** Undefined stands for SEALPACK_STORE_URL. */

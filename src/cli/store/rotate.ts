@@ -1,16 +1,16 @@
 import { type Command, Option } from 'commander';
-import { usageError } from '../base/errors.js';
-import type { Serializer } from '../serializer.js';
-import type { Backend } from '../store/backend.js';
-import { checkNamespace } from '../store/location.js';
-import { type RotationProgress, rotateAll, totalOf } from '../store/rotation.js';
-import { Shelf, namespacesOf } from '../store/shelf.js';
-import { type KeyOptions, addSealingOptions, loadKeys } from './key-options.js';
-import { type OutputOptions, printError, printNotice } from './output.js';
-import { Progress, interruption } from './progress.js';
-import { announceTarget, reportRotation } from './rotation-report.js';
-import { type Census, censusOf, otherPrefixesHint, pointOutIfEmpty, totalsOf } from './store-census.js';
-import { type StoreOptions, withStore } from './store-url.js';
+import { usageError } from '../../base/errors.js';
+import type { Serializer } from '../../serializer.js';
+import type { Backend } from '../../store/backend.js';
+import { checkNamespace } from '../../store/location.js';
+import { type RotationProgress, rotateAll, totalOf } from '../../store/rotation.js';
+import { Shelf, namespacesOf } from '../../store/shelf.js';
+import { type KeyOptions, addSealingOptions, loadKeys } from '../key-options.js';
+import { type OutputOptions, printError, printNotice } from '../output.js';
+import { Progress, interruption } from '../progress.js';
+import { announceTarget, reportRotation } from '../rotation-report.js';
+import { type Census, censusOf, otherPrefixesHint, pointOutIfEmpty, totalsOf } from './census.js';
+import { type StoreOptions, withStore } from '../store-url.js';
 
 interface Options extends KeyOptions, StoreOptions, OutputOptions {
   namespace?: string;

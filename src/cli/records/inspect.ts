@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { DEFAULT_LIMITS } from '../base/limits.js';
-import { toJson } from '../graph/views/json-view.js';
-import { inspect } from '../graph/views/record-forms.js';
-import { RECORD_HELP, readRecord } from './input.js';
-import { type OutputOptions, print } from './output.js';
+import { DEFAULT_LIMITS } from '../../base/limits.js';
+import { toJson } from '../../graph/views/json-view.js';
+import { inspect } from '../../graph/views/record-forms.js';
+import { RECORD_HELP, readRecord } from '../input.js';
+import { type OutputOptions, print } from '../output.js';
 
 async function inspectFile(
   file: string | undefined,

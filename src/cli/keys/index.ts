@@ -1,30 +1,30 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
 import { type Command, InvalidArgumentError } from 'commander';
-import { SealpackError, hasCode, storageError, usageError } from '../base/errors.js';
-import { KEY_LENGTH } from '../crypto/aead.js';
-import { KEY_ID_RULE, type KeyWrapper, generateKey, invalidKey, isKeyId } from '../keys/key.js';
+import { SealpackError, hasCode, storageError, usageError } from '../../base/errors.js';
+import { KEY_LENGTH } from '../../crypto/aead.js';
+import { KEY_ID_RULE, type KeyWrapper, generateKey, invalidKey, isKeyId } from '../../keys/key.js';
 import {
   type KeyringEntry,
   LEAST_WRAPPED_LENGTH,
   formatEntry,
   parseEntries,
   writingEntry,
-} from '../keys/keyring-text.js';
-import { Keyring } from '../keys/keyring.js';
-import { writeAtomically } from '../node/atomic-write.js';
+} from '../../keys/keyring-text.js';
+import { Keyring } from '../../keys/keyring.js';
+import { writeAtomically } from '../../node/atomic-write.js';
 import {
   type KeyOptions,
   addFileOption,
   addKeyringOption,
   keyringText,
   requiredPath,
-} from './key-options.js';
+} from '../key-options.js';
 import { type KeyringText, withEntryFirst } from './keyring-edits.js';
 import { changedMeanwhile, editKeyringFile, readKeyringFile } from './keyring-file.js';
-import { addRemoveCommand } from './keys-remove.js';
-import { addRewrapCommand } from './keys-rewrap.js';
-import { type OutputOptions, print } from './output.js';
-import { wrapOption, wrapperFrom } from './wrapper-option.js';
+import { addRemoveCommand } from './remove.js';
+import { addRewrapCommand } from './rewrap.js';
+import { type OutputOptions, print } from '../output.js';
+import { wrapOption, wrapperFrom } from '../wrapper-option.js';
 
 interface Options extends KeyOptions, OutputOptions {
   id?: string;

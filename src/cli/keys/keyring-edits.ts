@@ -1,7 +1,7 @@
 // Edits of a keyring's text that leave its comments and layout alone. Each reads its result back.
 import { equalBytes } from '@noble/ciphers/utils.js';
-import { invalidKey } from '../keys/key.js';
-import { type KeyringEntry, formatEntry, parseEntries } from '../keys/keyring-text.js';
+import { invalidKey } from '../../keys/key.js';
+import { type KeyringEntry, formatEntry, parseEntries } from '../../keys/keyring-text.js';
 
 export interface KeyringText {
   text: string;

@@ -1,10 +1,10 @@
 // Which keys a store's records are under, namespace by namespace. A count is whole, or it throws.
-import { quote } from '../base/errors.js';
-import type { Backend } from '../store/backend.js';
-import { countByKey } from '../store/rotation.js';
-import { Shelf, namespacesOf } from '../store/shelf.js';
-import { type OutputOptions, printNotice } from './output.js';
-import type { OtherPrefixes, StoreOptions } from './store-url.js';
+import { quote } from '../../base/errors.js';
+import type { Backend } from '../../store/backend.js';
+import { countByKey } from '../../store/rotation.js';
+import { Shelf, namespacesOf } from '../../store/shelf.js';
+import { type OutputOptions, printNotice } from '../output.js';
+import type { OtherPrefixes, StoreOptions } from '../store-url.js';
 
 export interface NamespaceCount {
   namespace: string;

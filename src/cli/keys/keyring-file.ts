@@ -1,12 +1,12 @@
 // Replaces a keyring file: under a lock, atomically, and with its owner and group.
 import { open, rm, stat } from 'node:fs/promises';
-import { SealpackError, storageError } from '../base/errors.js';
-import { sleep } from '../base/timers.js';
-import { decodeText, parseEntries } from '../keys/keyring-text.js';
-import { resolveLinks, writeAtomically } from '../node/atomic-write.js';
-import { readKeyFile } from '../node/key-file.js';
+import { SealpackError, storageError } from '../../base/errors.js';
+import { sleep } from '../../base/timers.js';
+import { decodeText, parseEntries } from '../../keys/keyring-text.js';
+import { resolveLinks, writeAtomically } from '../../node/atomic-write.js';
+import { readKeyFile } from '../../node/key-file.js';
 import type { KeyringText } from './keyring-edits.js';
-import { type OutputOptions, printNotice } from './output.js';
+import { type OutputOptions, printNotice } from '../output.js';
 
 const LOCK_WAIT_MS = 15_000;
 const OWNER_AND_GROUP = 0o770;

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { checkNamespace } from '../store/location.js';
-import { type OutputOptions, print } from './output.js';
-import { type Census, censusOf, censusOfAll, placeOf, pointOutIfEmpty, totalsOf } from './store-census.js';
-import { type StoreOptions, withStore } from './store-url.js';
+import { checkNamespace } from '../../store/location.js';
+import { type OutputOptions, print } from '../output.js';
+import { type Census, censusOf, censusOfAll, placeOf, pointOutIfEmpty, totalsOf } from './census.js';
+import { type StoreOptions, withStore } from '../store-url.js';
 
 interface Options extends StoreOptions, OutputOptions {
   namespace?: string;

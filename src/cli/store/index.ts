@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { addStoreGet } from './store-get.js';
-import { addStoreRotate } from './store-rotate.js';
-import { URL_HELP, addStoreOptions } from './store-url.js';
-import { addStoreUsage } from './store-usage.js';
+import { addStoreGet } from './get.js';
+import { addStoreRotate } from './rotate.js';
+import { URL_HELP, addStoreOptions } from '../store-url.js';
+import { addStoreUsage } from './usage.js';
 
 export function addStoreCommands(program: Command): void {
   const store = program.command('store').description('work on a SealedStore in SQLite, Redis or PostgreSQL');

@@ -1,12 +1,12 @@
 // A record as psql, redis-cli, sqlite3, base64 and xxd print it. Every record starts with the same four
 // bytes, so its first characters say which spelling it is in.
-import { fromAnyBase64 } from '../base/bytes.js';
-import { malformed, usageError } from '../base/errors.js';
-import { parseCell } from '../columns/cell.js';
-import type { RecordInput } from '../graph/views/record-forms.js';
-import { decodeText } from '../keys/keyring-text.js';
-import { hasMagic, parseEnvelope } from '../record/envelope.js';
-import { isStream } from '../stream/frames.js';
+import { fromAnyBase64 } from '../../base/bytes.js';
+import { malformed, usageError } from '../../base/errors.js';
+import { parseCell } from '../../columns/cell.js';
+import type { RecordInput } from '../../graph/views/record-forms.js';
+import { decodeText } from '../../keys/keyring-text.js';
+import { hasMagic, parseEnvelope } from '../../record/envelope.js';
+import { isStream } from '../../stream/frames.js';
 import { parseDocument } from './saved-record.js';
 
 export interface PrintedRecord {

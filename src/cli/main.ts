@@ -9,6 +9,7 @@ import { addKeyCommands } from './keys/index.js';
 import { EXIT, printError } from './output.js';
 import { addRotateCommand } from './records/rotate.js';
 import { addStoreCommands } from './store/index.js';
+import { addTenantCommands } from './tenants.js';
 
 function addJsonOption(command: Command): void {
   if (command.commands.length === 0) command.option('--json', 'print the result, and errors, as JSON');
@@ -34,6 +35,7 @@ addDecryptCommand(program);
 addRotateCommand(program);
 addStoreCommands(program);
 addColumnCommands(program);
+addTenantCommands(program);
 addJsonOption(program);
 
 // A reader such as `head` may close the pipe early.

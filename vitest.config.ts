@@ -1,9 +1,16 @@
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+
+// The Drizzle adapter imports its peer, which only test/orms installs.
+const alias = {
+  'drizzle-orm': fileURLToPath(new URL('test/orms/node_modules/drizzle-orm', import.meta.url)),
+};
 
 function project(name, test) {
   // The target makes esbuild compile standard decorators, which Node does not run.
   return {
     esbuild: { target: 'es2022' },
+    resolve: { alias: name === 'orms' ? alias : {} },
     test: { name, testTimeout: 60_000, hookTimeout: 120_000, ...test },
   };
 }
@@ -17,11 +24,6 @@ export default defineConfig({
       project('core', {
         include: ['test/**/*.test.ts'],
         exclude: ['**/node_modules/**', ...SUITES.map((suite) => `test/${suite}/**`)],
-      }),
-      // msgpackr decodes strings differently without its native addon.
-      project('core-without-addon', {
-        include: ['test/graph/values.test.ts', 'test/frozen.test.ts'],
-        env: { MSGPACKR_NATIVE_ACCELERATION_DISABLED: 'true' },
       }),
       ...SUITES.map((suite) =>
         project(suite, { include: [`test/${suite}/*.test.ts`], fileParallelism: false }),

@@ -9,8 +9,10 @@ import {
   revoke,
   sessionsOf,
 } from '../sessions/directory.js';
-import { DEFAULT_TTL, Hold, SessionKeeper, checkKeeperOptions } from '../sessions/keeper.js';
+import { Hold } from '../sessions/hold.js';
+import { DEFAULT_TTL, SessionKeeper, checkKeeperOptions } from '../sessions/keeper.js';
 import type { UserId, UserOf } from '../sessions/owners.js';
+import { save } from '../sessions/save.js';
 import { type SealedStore, checkStore } from '../store/sealed-store.js';
 import { type Callback, type Framework, isFrameworkSession, reply } from './express-session/contract.js';
 import {
@@ -125,7 +127,7 @@ export class SessionStore extends EventEmitter {
 
   /** What `sessionsOf` calls the session with this id. */
   handleOf(id: string): string {
-    return this.#keeper.store.keyOf(id);
+    return this.#keeper.records.keyOf(id);
   }
 
   /** @internal express-session sets this to its maker of new sessions. A login counts as under way from then. */
@@ -186,7 +188,7 @@ export class SessionStore extends EventEmitter {
     const [keeper, former] = [this.#keeper, this.#former];
     const found = await keeper.load(
       this.handleOf(id),
-      former && (() => moveSession(former, keeper.store, id, this.#ttl)),
+      former && (() => moveSession(former, keeper.records, id, this.#ttl)),
     );
     if (!found) return null;
     const { hold, data } = found;
@@ -215,7 +217,7 @@ export class SessionStore extends EventEmitter {
   async #save(loan: Loan, data: Fields, cookie: SessionCookie): Promise<void> {
     const { id, hold, cookie: loaded } = loan;
     if (!hold.stored && ttlOf(cookie, this.#ttl) <= 0) return this.#destroy(id);
-    await this.#keeper.save(hold, data, {
+    await save(this.#keeper, hold, data, {
       terms: (stored) => termsOf(loaded, cookie, stored?.value.cookie, this.#ttl),
     });
     loan.cookie = cookie;

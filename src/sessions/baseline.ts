@@ -7,6 +7,8 @@ import { MARK } from './stored-forms.js';
 export interface Changes {
   set: Fields;
   deleted: string[];
+  /** The other keys, with the request's own values. */
+  kept: Fields;
   isEmpty: boolean;
 }
 
@@ -27,15 +29,18 @@ export class Baseline {
   changesSince(earlier: Baseline | undefined, data: Fields): Changes {
     const before = earlier ? earlier.#values : new Map<string, unknown>();
     const set: [string, unknown][] = [];
+    const kept: [string, unknown][] = [];
     for (const [name, value] of this.#values) {
-      if (!before.has(name) || !isSame(before.get(name), value)) set.push([name, data[name]]);
+      const isKept = before.has(name) && isSame(before.get(name), value);
+      (isKept ? kept : set).push([name, data[name]]);
     }
     const deleted = [...before.keys()].filter((name) => !this.#values.has(name));
-    return { set: Object.fromEntries(set), deleted, isEmpty: set.length + deleted.length === 0 };
+    const isEmpty = set.length + deleted.length === 0;
+    return { set: Object.fromEntries(set), deleted, kept: Object.fromEntries(kept), isEmpty };
   }
 }
 
-export function withChanges(stored: Fields | undefined, { set, deleted }: Changes): Fields {
+export function withChanges(stored: Fields, { set, deleted }: Changes): Fields {
   const merged = { ...stored, ...set };
   for (const name of deleted) delete merged[name];
   return merged;

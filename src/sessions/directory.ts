@@ -3,7 +3,8 @@ import { isBadRecord, usageError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import type { Fields } from '../classes/class-options.js';
 import { HASH_LENGTH } from '../store/location.js';
-import { type SessionKeeper, expiryOf } from './keeper.js';
+import { expiryOf } from './hold.js';
+import type { SessionKeeper } from './keeper.js';
 import { type Owners, type UserId, userIdFrom } from './owners.js';
 import { dataOf, isSession, stampOf } from './stored-forms.js';
 
@@ -32,10 +33,10 @@ export async function sessionsOf(keeper: SessionKeeper, id: UserId): Promise<Ses
   const { owners, user } = checkUser(keeper, id, 'sessionsOf');
   const handles = await owners.lists.handlesOf(user);
   const found = await inBatches(handles, async (handle): Promise<SessionInfo[]> => {
-    const reading = await keeper.store.readOrReport(handle, keeper.report);
+    const reading = await keeper.records.readOrReport(handle, keeper.report);
     const stored = await keeper.validate(reading).catch((error: unknown) => reportBadRecord(keeper, error));
     if (stored?.owner?.user !== user) return [];
-    const createdAt = stampOf(stored.value)?.createdAt ?? keeper.store.serializer.now();
+    const createdAt = stampOf(stored.value)?.createdAt ?? keeper.now();
     const expiresAt = Math.min(expiryOf(stored), createdAt + keeper.maxLifetime);
     return [
       { handle, data: dataOf(stored.value), createdAt: new Date(createdAt), expiresAt: new Date(expiresAt) },
@@ -52,38 +53,38 @@ export async function revoke(keeper: SessionKeeper, id: UserId, options: RevokeO
     if (except !== undefined) throw usageError('Give revoke either except or handle.');
     if (typeof handle !== 'string') throw usageError('handle must be a string from sessionsOf.');
     if (!HANDLE.test(handle)) return;
-    const { value } = await keeper.store.read(handle);
+    const { value } = await keeper.records.read(handle);
     if (isSession(value) && owners.userOf(value) === user) await keeper.destroy(handle);
     return;
   }
-  await owners.revocations.add(user, except === undefined ? undefined : keeper.store.keyOf(except));
+  await owners.revocations.add(user, except === undefined ? undefined : keeper.records.keyOf(except));
   // The sessions have ended with that. Deleting them frees their space, and tells machines that do not check.
   await deleteRevoked(keeper, owners, user).catch(keeper.report);
 }
 
 /** The data of every valid session. */
 export async function* everySession(keeper: SessionKeeper): AsyncGenerator<Fields, void> {
-  for await (const reading of keeper.store.readings()) {
+  for await (const reading of keeper.records.readings()) {
     const stored = await keeper.validate(reading).catch((error: unknown) => reportBadRecord(keeper, error));
     if (stored) yield dataOf(stored.value);
   }
 }
 
-export async function clearSessions({ store, owners }: SessionKeeper): Promise<void> {
+export async function clearSessions({ store, records, owners }: SessionKeeper): Promise<void> {
   // Sessions go first: one that outlasted its user's revocation would be valid again.
   if (owners) {
-    for await (const { key, value } of store.readings()) if (isSession(value)) await store.deleteAt(key);
+    for await (const { key, value } of records.readings()) if (isSession(value)) await records.delete(key);
   }
   await store.clear();
 }
 
 async function deleteRevoked(keeper: SessionKeeper, owners: Owners, user: string): Promise<void> {
   const deleted = await inBatches(await owners.lists.handlesOf(user), async (handle): Promise<string[]> => {
-    const reading = await keeper.store.readOrReport(handle, keeper.report);
+    const reading = await keeper.records.readOrReport(handle, keeper.report);
     const owner = isSession(reading.value) ? owners.ownerOf(reading.value) : undefined;
     // Read after the session, which may be of a later generation than the one that this call began.
     if (owner?.user !== user || !(await owners.isRevoked(handle, owner))) return [];
-    await keeper.store.deleteAt(handle);
+    await keeper.records.delete(handle);
     return [handle];
   });
   if (deleted.flat().length > 0) await owners.lists.remove(user, deleted.flat());

@@ -1,7 +1,7 @@
 // Whose a session is: the stamp that says so, and the user's records that it is checked against.
 import { isBadRecord, usageError } from '../base/errors.js';
 import type { Fields } from '../classes/class-options.js';
-import type { SealedStore } from '../store/sealed-store.js';
+import type { SealedShelf } from '../store/sealed-shelf.js';
 import { Revocations, interrupts, survives } from './revocations.js';
 import { SessionLists } from './session-lists.js';
 import { type Moment, type Revocation, type Stamp, dataOf, stampOf } from './stored-forms.js';
@@ -30,13 +30,13 @@ export function userIdFrom(id: unknown): string | undefined {
 export class Owners {
   readonly revocations: Revocations;
   readonly lists: SessionLists;
-  readonly #store: SealedStore;
+  readonly #records: SealedShelf<unknown>;
   readonly #userOf: UserOf<Fields>;
 
-  constructor(store: SealedStore, userOf: UserOf<Fields>, report: (error: unknown) => void) {
-    this.revocations = new Revocations(store, report);
-    this.lists = new SessionLists(store, report);
-    this.#store = store;
+  constructor(records: SealedShelf<unknown>, userOf: UserOf<Fields>, report: (error: unknown) => void) {
+    this.revocations = new Revocations(records, report);
+    this.lists = new SessionLists(records, report);
+    this.#records = records;
     this.#userOf = userOf;
   }
 
@@ -81,7 +81,7 @@ export class Owners {
 
   /** The stamp of a session that will be written with this ttl. The list comes first, so that it lacks none. */
   async enlist(handle: string, owner: Owner, stamp: Stamp, ttl: number): Promise<Stamp> {
-    const now = this.#store.serializer.now();
+    const now = this.#records.serializer.now();
     if (isListed(stamp, handle, owner, now + ttl)) return { ...stamp, ...owner };
     // With a second lifetime to spare, a session in use changes the list once in each.
     const listed = { handle, until: now + 2 * ttl };

@@ -1,5 +1,5 @@
 // Which of a user's sessions are valid. The rule compares generations, so no clock can bend it.
-import { type SealedStore, backOff } from '../store/sealed-store.js';
+import { type SealedShelf, backOff } from '../store/sealed-shelf.js';
 import { MARK, type Moment, type Revocation } from './stored-forms.js';
 
 let moments = 0;
@@ -34,34 +34,34 @@ export function interrupts(revocation: Revocation | undefined, handle: string, b
 
 /** One record for each user who was ever revoked. It never expires: a session of any age may still turn up. */
 export class Revocations {
-  readonly #store: SealedStore<Revocation>;
+  readonly #records: SealedShelf<Revocation>;
   readonly #report: (error: unknown) => void;
 
-  constructor(store: SealedStore, report: (error: unknown) => void) {
-    this.#store = store as SealedStore<Revocation>;
+  constructor(records: SealedShelf<unknown>, report: (error: unknown) => void) {
+    this.#records = records as SealedShelf<Revocation>;
     this.#report = report;
   }
 
   /** Throws if the record does not open, which ends the session that asked. */
   async of(user: string): Promise<Revocation | undefined> {
-    return (await this.#store.readAndRotate(this.#keyOf(user))).value;
+    return (await this.#records.readAndRotate(this.#keyOf(user))).value;
   }
 
   /** Ends every session of the user, but for the one with the handle `spare`. */
   async add(user: string, spare?: string): Promise<Revocation> {
     for (let conflicts = 0; ; conflicts++) {
-      const seen = await this.#store.readOrReport(this.#keyOf(user), this.#report);
+      const seen = await this.#records.readOrReport(this.#keyOf(user), this.#report);
       // Starting from the time, the generations of a record that was lost do not come again.
       const generation = Math.max((seen.value?.generation ?? 0) + 1, Date.now());
       const next: Revocation = { [MARK]: 'revocation', generation, at: thisMoment() };
       // An exception keeps a session as it is. One that was revoked before stays so.
       if (spare !== undefined) next.spared = { handle: spare, since: oldestValid(seen.value, spare) };
-      if (await this.#store.replace(seen, next)) return next;
+      if (await this.#records.replace(seen, next)) return next;
       await backOff(conflicts);
     }
   }
 
   #keyOf(user: string): string {
-    return this.#store.keyOf(user, 'revocation');
+    return this.#records.keyOf(user, 'revocation');
   }
 }

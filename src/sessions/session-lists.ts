@@ -1,4 +1,4 @@
-import { type SealedStore, backOff } from '../store/sealed-store.js';
+import { type SealedShelf, backOff } from '../store/sealed-shelf.js';
 import { type Listing, MARK, type SessionList } from './stored-forms.js';
 
 /** A client that logs in for each call must not grow a list without end. */
@@ -6,16 +6,16 @@ const MAX_ENTRIES = 1000;
 
 /** The handles of each user's sessions. A list may name sessions that have ended, and decides nothing. */
 export class SessionLists {
-  readonly #store: SealedStore<SessionList>;
+  readonly #records: SealedShelf<SessionList>;
   readonly #report: (error: unknown) => void;
 
-  constructor(store: SealedStore, report: (error: unknown) => void) {
-    this.#store = store as SealedStore<SessionList>;
+  constructor(records: SealedShelf<unknown>, report: (error: unknown) => void) {
+    this.#records = records as SealedShelf<SessionList>;
     this.#report = report;
   }
 
   async handlesOf(user: string): Promise<string[]> {
-    const { value } = await this.#store.readOrReport(this.#keyOf(user), this.#report);
+    const { value } = await this.#records.readOrReport(this.#keyOf(user), this.#report);
     return value?.entries.map(({ handle }) => handle) ?? [];
   }
 
@@ -34,17 +34,17 @@ export class SessionLists {
 
   async #change(user: string, change: (entries: Listing[]) => Listing[]): Promise<void> {
     for (let conflicts = 0; ; conflicts++) {
-      const seen = await this.#store.readOrReport(this.#keyOf(user), this.#report);
-      const now = this.#store.serializer.now();
+      const seen = await this.#records.readOrReport(this.#keyOf(user), this.#report);
+      const now = this.#records.serializer.now();
       const entries = change(seen.value?.entries ?? []).filter(({ until }) => until > now);
       const next: SessionList | undefined = entries.length > 0 ? { [MARK]: 'list', entries } : undefined;
       const ttl = Math.max(...entries.map(({ until }) => until)) - now;
-      if (await this.#store.replace(seen, next, { ttl })) return;
+      if (await this.#records.replace(seen, next, { ttl })) return;
       await backOff(conflicts);
     }
   }
 
   #keyOf(user: string): string {
-    return this.#store.keyOf(user, 'session-list');
+    return this.#records.keyOf(user, 'session-list');
   }
 }

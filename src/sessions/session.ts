@@ -1,8 +1,10 @@
 import { toBase64url } from '../base/bytes.js';
 import { usageError } from '../base/errors.js';
 import type { Fields } from '../classes/class-options.js';
-import { Hold, type SessionKeeper } from './keeper.js';
+import { Hold } from './hold.js';
+import type { SessionKeeper } from './keeper.js';
 import { thisMoment } from './revocations.js';
+import { save } from './save.js';
 import { Turns } from './turns.js';
 
 const ID_BYTES = 32;
@@ -95,8 +97,8 @@ export class Session<T extends object = Fields> {
   async #save(nextId: string | undefined): Promise<boolean> {
     const { keeper, ttl, setCookie } = this.#setting;
     const isNew = !this.#hold.stored;
-    const moveTo = nextId && keeper.store.keyOf(nextId);
-    if (!(await keeper.save(this.#hold, this.#checkedData(), { terms: () => ({ ttl }), moveTo })))
+    const moveTo = nextId && keeper.records.keyOf(nextId);
+    if (!(await save(keeper, this.#hold, this.#checkedData(), { terms: () => ({ ttl }), moveTo })))
       return false;
     this.#id = nextId ?? this.#id;
     // Sending an unchanged id again could replace a newer one that another response has set.
@@ -112,7 +114,7 @@ export class Session<T extends object = Fields> {
 
   #startAfresh(): void {
     this.#id = newId();
-    this.#hold = new Hold(this.#setting.keeper.store.keyOf(this.#id));
+    this.#hold = new Hold(this.#setting.keeper.records.keyOf(this.#id));
     this.data = {};
   }
 }

@@ -237,7 +237,7 @@ class Run {
   }
 
   async revocationRecord(user) {
-    return (await this.store.read(this.store.keyOf(user, 'revocation'))).value;
+    return (await this.store.records.read(this.store.records.keyOf(user, 'revocation'))).value;
   }
 
   revokeOthers() {
@@ -286,7 +286,7 @@ class Run {
       .map(({ handle, data, createdAt, expiresAt }) => [handle, data.user, +createdAt, +expiresAt]);
     const expiries = [];
     for (const id of this.ids.slice(-8)) {
-      const { record, value } = await this.store.read(this.observer.handleOf(id));
+      const { record, value } = await this.store.records.read(this.observer.handleOf(id));
       if (value && value.user === undefined) expiries.push([id, +inspect(record).expiresAt]);
     }
     return { all: sorted(all.map((data) => sorted(Object.entries(data)))), listed: sorted(listed), expiries };

@@ -188,7 +188,7 @@ describe("a user's records", () => {
       const { backend, sessions, store, users } = machine();
       await sessions.revoke('ada');
       await sessions.set('a', of('ada'));
-      await harm(backend, store.keyOf('ada', 'revocation'));
+      await harm(backend, store.records.keyOf('ada', 'revocation'));
       expect(await users('a')).toEqual([undefined]);
       await sessions.set('b', of('ada'));
       expect(await users('a', 'b')).toEqual([undefined, 'ada']);

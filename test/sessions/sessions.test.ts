@@ -142,6 +142,25 @@ test('use extends ttl, and neither use nor a new id extends maxLifetime', async 
   expect(await dataIn(used)).toEqual({});
 });
 
+test.each([false, true])(
+  'a change that was rolled back is not stored; after a merge: %s',
+  async (isMerged) => {
+    const { sessions, saved, dataIn } = setUp();
+    const jar = await saved({ cart: ['tea'] });
+    const session = await sessions.open(jar);
+    if (isMerged) {
+      await saved({ theirs: 1 }, jar);
+      session.data.cart = ['tea', 'milk'];
+      await session.save();
+    }
+    const before = [...session.data.cart];
+    session.data.cart.push('sold out');
+    Object.assign(session.data, { cart: before, notice: 'Sorry' });
+    await session.save();
+    expect(await dataIn(jar)).toEqual({ cart: before, notice: 'Sorry', ...(isMerged && { theirs: 1 }) });
+  },
+);
+
 test('saves that are not awaited run in order', async () => {
   const { sessions, dataIn } = setUp();
   const jar = cookieJar();

@@ -2,7 +2,7 @@
 import { storageError } from '../../base/errors.js';
 import type { Fields } from '../../classes/class-options.js';
 import { dataOf } from '../../sessions/stored-forms.js';
-import type { SealedStore } from '../../store/sealed-store.js';
+import type { SealedShelf } from '../../store/sealed-shelf.js';
 import type { Callback, Framework } from './contract.js';
 import { cookieOf, ttlOf } from './session-cookie.js';
 
@@ -16,7 +16,7 @@ export interface FormerStore {
 
 export async function moveSession(
   former: FormerStore,
-  store: SealedStore,
+  records: SealedShelf<Fields>,
   id: string,
   defaultTtl: number,
 ): Promise<void> {
@@ -29,11 +29,11 @@ export async function moveSession(
     data.cookie.expires = new Date(Date.now() + data.cookie.originalMaxAge);
   const ttl = ttlOf(data.cookie, defaultTtl);
   if (ttl <= 0) return;
-  const seen = await store.read(store.keyOf(id));
-  if (seen.value !== undefined || !(await store.replace(seen, data, { ttl }))) return;
+  const seen = await records.read(records.keyOf(id));
+  if (seen.value !== undefined || !(await records.replace(seen, data, { ttl }))) return;
   // Only the request that wrote the copy removes the original. If that is gone, the user logged out meanwhile.
   if (await ask(former, 'get', id)) await ask(former, 'destroy', id);
-  else await store.delete(id);
+  else await records.delete(seen.key);
 }
 
 export async function ask(

@@ -1,6 +1,6 @@
 // The store contract does not say which `get` a `set` follows from. This finds it out from the session object.
 import type { Fields } from '../../classes/class-options.js';
-import { Hold } from '../../sessions/keeper.js';
+import { Hold } from '../../sessions/hold.js';
 import type { Moment } from '../../sessions/stored-forms.js';
 import { Turns } from '../../sessions/turns.js';
 import { type Framework, isFrameworkSession } from './contract.js';

@@ -1,0 +1,42 @@
+import type { Fields } from '../classes/class-options.js';
+import { peek } from '../graph/views/record-forms.js';
+import type { Reading } from '../store/sealed-shelf.js';
+import type { Baseline } from './baseline.js';
+import type { Owner } from './owners.js';
+import { thisMoment } from './revocations.js';
+import type { Moment } from './stored-forms.js';
+
+/** A valid session, as it was read. */
+export interface Stored {
+  reading: Reading<Fields>;
+  value: Fields;
+  /** Worked out at the read, because the request shares the objects in `value` and may change them. */
+  owner: Owner | undefined;
+}
+
+export function expiryOf({ reading }: Stored): number {
+  return peek(reading.record!).expiresAt ?? Infinity;
+}
+
+/**
+ * One request's hold on a session. It is new (`stored` is undefined), then stored, and it may be ended in either
+ * state. An ended one never writes again.
+ */
+export class Hold {
+  /** A revocation after this moment overtakes a login through this hold. */
+  begunAt: Moment;
+  handle: string;
+  stored: Stored | undefined;
+  /** What the request's data was when it was loaded or last saved. */
+  baseline: Baseline | undefined;
+  /** The session that a framework made this one from. If the first save has its user, that is no login. */
+  predecessor: Stored | undefined;
+  /** True once a save has met another request's write. The request's data then lacks some of what is stored. */
+  isBehind = false;
+  isEnded = false;
+
+  constructor(handle: string, begunAt = thisMoment()) {
+    this.handle = handle;
+    this.begunAt = begunAt;
+  }
+}

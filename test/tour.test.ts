@@ -7,6 +7,8 @@ test.each([[[]], [['package-lock.json']]])('the main job runs to its end with %j
   const shown = await output(process.execPath, tour(...parameters));
   expect(shown.match(/equal payload/g)).toHaveLength(2);
   expect(shown).toMatch(/ERR_AUTHENTICATION[^]*ERR_CLASS_NOT_ALLOWED[^]*second: 1/);
+  expect(shown).toMatch(/finds row 2[^]*UNIQUE constraint failed[^]*ERR_KEY_ERASED[^]*south still reads/);
+  expect(shown.split('\n').length).toBeLessThan(60);
   expect(shown).not.toMatch(/eyJ|lockfileVersion/);
 });
 

@@ -22,5 +22,14 @@ export function openApp() {
   const serializer = new Serializer({ keys: keyFile(KEY_FILE), allow: [Session] });
   const sessions = new SealedStore<Session>({ serializer, backend, namespace: 'sessions' });
   const tokenStore = new SealedStore({ serializer, backend, namespace: 'tokens' });
-  return { db, sessions, tokenStore, tokens: new TokenCache<string>({ store: tokenStore }) };
+  return {
+    db,
+    backend,
+    serializer,
+    sessions,
+    tokenStore,
+    tokens: new TokenCache<string>({ store: tokenStore }),
+  };
 }
+
+export type App = ReturnType<typeof openApp>;

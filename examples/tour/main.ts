@@ -1,14 +1,17 @@
-// `npm start [-- FILE.json]`: a session's life, from a new keyring to a rotated key. Each step is checked.
+// `npm start [-- FILE.json]`: a session's life, an encrypted column and an erased tenant. Each step is checked.
 import assert from 'node:assert/strict';
 import { execFileSync, fork } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { SealpackError, Serializer, defineClass, inspect } from 'sealpack';
+import { Serializer, defineClass, inspect } from 'sealpack';
 import { keyFile } from 'sealpack/node';
 import { DATABASE, FOLDER, KEY_FILE, Session, openApp } from './app.js';
+import { searchColumn } from './column.js';
 import { issueTokens, verifyJwt } from './oauth.js';
+import { showRefusal, showValue, step } from './show.js';
+import { eraseTenant } from './tenant.js';
 
 function readJson(path: string): unknown {
   try {
@@ -21,20 +24,10 @@ function readJson(path: string): unknown {
   }
 }
 
-function step(title: string): void {
-  console.log(`\n== ${title}`);
-}
-
 function sealpack(...parameters: string[]): void {
   execFileSync(process.execPath, ['dist/cli/main.js', ...parameters, '--file', KEY_FILE], {
     stdio: 'inherit',
   });
-}
-
-async function showRefusal(read: Promise<unknown>, code: string): Promise<void> {
-  const error = await read.catch((thrown: unknown) => thrown);
-  assert(error instanceof SealpackError && error.code === code, `Expected ${code}.`);
-  console.log(`${error.code}: ${error.message}`);
 }
 
 async function readInSecondProcess(): Promise<void> {
@@ -58,23 +51,24 @@ const { publicKey, response } = issueTokens();
 const sessionId = randomUUID();
 const session = Object.assign(new Session(), { payload: file ? readJson(file) : response });
 
-step('Make a keyring');
+step(`Store a session holding ${file ?? 'an OAuth 2.0 token response'}, and cache a token`);
 rmSync(FOLDER, { recursive: true, force: true });
 mkdirSync(FOLDER);
 sealpack('keys', 'init', '--id', 'first');
-
-step(`Store a session holding ${file ?? 'an OAuth 2.0 token response'}, and cache a token, in ${DATABASE}`);
-const { db, sessions, tokenStore, tokens } = openApp();
+const app = openApp();
+const { db, sessions, tokenStore, tokens } = app;
 await sessions.set(sessionId, session, { ttl: 3_600_000 });
 await tokens.get('api', () => ({ value: response.access_token, ttl: response.expires_in * 1000 }));
-console.log(session);
+showValue(session);
 
-step('What someone with only the file can see');
+step(`What someone with only ${DATABASE} can see`);
 const row = db.prepare("SELECT id_hash, record FROM sealpack WHERE namespace = 'sessions'").get() as {
   id_hash: string;
   record: Buffer;
 };
-console.log({ id: row.id_hash, bytes: row.record.length, ...inspect(row.record) });
+const { keyId, classes, clear } = inspect(row.record);
+showValue({ id: row.id_hash, bytes: row.record.length, keyId, classes });
+showValue(clear);
 assert(
   ![sessionId, response.access_token, response.refresh_token].some((secret) =>
     readFileSync(DATABASE).includes(secret),
@@ -106,5 +100,11 @@ await new Promise((done) => setTimeout(done, 300));
 for (const [name, each] of Object.entries({ sessions, tokens: tokenStore })) {
   console.log(name, await each.rotate(), 'now under', await each.keyUsage());
 }
-sealpack('keys', 'remove', 'first');
+sealpack('keys', 'remove', 'first', '--check', `sqlite:${DATABASE}`);
 await readInSecondProcess();
+
+step('Search an encrypted column');
+await searchColumn(app);
+
+step('Erase a tenant, in a backup too');
+await eraseTenant(app);

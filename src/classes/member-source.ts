@@ -38,6 +38,11 @@ export function usesPrivateMembers(text: string): boolean {
   return PRIVATE_USE.test(text);
 }
 
+/** True if the code runs a function on its instance whose text is elsewhere, such as a compiled #private method or getter. */
+export function callsUnreadableCode(text: string): boolean {
+  return /\.(?:call|apply)\(this\b|\(this, [^()]*_[gs]et\)/.test(text);
+}
+
 /** True if the code passes its instance to a function, which may be a look-up in a WeakMap. */
 export function handsOnInstance(text: string): boolean {
   return /(?<!\.call|\.apply|\.bind)\(\s*this\s*[,)]/.test(text);

@@ -258,6 +258,28 @@ describe('instances', () => {
     expect(codeOf(() => roundTrip(serializer, make(User, { id: 2 })))).toBe('ERR_VALIDATION');
   });
 
+  test('that are singletons are written as before once a read has found them', () => {
+    const roles = (options) => {
+      const Role = classNamed('Role', { ...options, fromFields: () => admin });
+      const admin = make(Role, { name: 'admin' });
+      return [Role, admin];
+    };
+    const [Written, written] = roles({});
+    roundTrip(serializerFor([Written]), [written]);
+    expect(clearOf([Written], written)).toEqual({ name: 'admin' });
+
+    // In a process that reads first, it takes the declaration.
+    const [Read, read] = roles({ clear: ['name'] });
+    serializerFor([Read]).deserializeSync(serializerFor([Written]).serializeSync([written]));
+    expect(clearOf([Read], read)).toEqual({ name: 'admin' });
+  });
+
+  test('that fromFields makes anew stay encrypted if they arrived so', () => {
+    const Made = classNamed('Made', { fromFields: (fields) => make(Made, fields) });
+    const [read] = roundTrip(serializerFor([Made]), [make(Made, { name: SECRET })]);
+    expect(clearOf([Made], read)).toEqual({ name: '[encrypted]' });
+  });
+
   test('that fromFields makes cannot be written inside themselves', () => {
     const Made = classNamed('Made', { fromFields: (fields) => make(Made, fields) });
     const value = make(Made, { list: [] });
@@ -375,6 +397,13 @@ describe('logs', () => {
       self = this;
     }
     expect(printed(new Unnamed())).toBe("<ref *1> Unnamed { token: '[encrypted]', self: [Circular *1] }");
+  });
+
+  test.each([[['apiKey']], ['all']])('also a marked field that toFields leaves out (%o)', (marks) => {
+    const Tenant = classNamed('Tenant', { encrypted: marks, clear: ['id'], toFields: ({ id }) => ({ id }) });
+    const tenant = make(Tenant, { id: 7, apiKey: SECRET });
+    expect(printed(tenant)).toContain("{ id: 7, apiKey: '[encrypted]' }");
+    expect(redact(tenant)).toEqual({ id: 7, apiKey: '[encrypted]' });
   });
 
   test('a class with nothing to hide prints as before', () => {

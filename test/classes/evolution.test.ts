@@ -1,6 +1,16 @@
 import { describe, expect, test, vi } from 'vitest';
-import { inspect } from '../../src/index.js';
-import { SECRET, classNamed, codeOf, holds, make, printed, serializerFor } from '../support/setup.js';
+import { defineClass, inspect } from '../../src/index.js';
+import {
+  SECRET,
+  classNamed,
+  codeOf,
+  errorOf,
+  holds,
+  make,
+  printed,
+  roundTrip,
+  serializerFor,
+} from '../support/setup.js';
 
 /** One release of an application, with its own idea of the class "User". */
 function release(options = {}, name = 'User') {
@@ -30,6 +40,17 @@ describe('classes change', () => {
     expect(reader('drop').read(record)).toEqual({ name: 'ada' });
     expect(codeOf(() => reader('reject').read(record))).toBe('ERR_VALIDATION');
     expect(codeOf(() => reader('reject').write({ other: 1 }))).toBe('ERR_UNSERIALIZABLE');
+  });
+
+  test('a write that would be dropped on read is refused, and the cures work', () => {
+    const Base = classNamed('Base', { fields: ['id'], unknownFields: 'drop' });
+    const write = (options) => {
+      const Payer = defineClass(class extends Base {}, { name: 'Payer', ...options });
+      return roundTrip(serializerFor([Payer]), make(Payer, { id: 1, balance: 500 }));
+    };
+    expect(errorOf(write)).toMatchObject({ code: 'ERR_UNSERIALIZABLE', path: 'Payer.balance' });
+    expect(write({ fields: ['balance'] })).toEqual({ id: 1, balance: 500 });
+    expect(write({ transient: ['balance'] })).toEqual({ id: 1 });
   });
 
   test('a field that became transient is not read', () =>
@@ -117,6 +138,19 @@ describe('a hook that moves a secret into a clear field does not expose it', () 
     const rewritten = release({ version: 2, migrate }).rewrite(record);
     expect(holds(rewritten, SECRET)).toBe(false);
     expect(inspect(rewritten).clear.name).toBe('ada');
+  });
+
+  test('migrate: a change to an object that instances share', () => {
+    const Old = classNamed('User', { encrypted: ['token'] });
+    const migrate = (fields) => ((fields.meta.inner.last ??= fields.token), fields);
+    const New = classNamed('User', { version: 2, migrate });
+    const meta = { inner: {} };
+    const friend = make(Old, { meta, token: SECRET });
+    const read = serializerFor([New]).deserializeSync(
+      serializerFor([Old]).serializeSync(make(Old, { friend, meta, token: 'other' })),
+    );
+    for (const user of [read, read.friend])
+      expect(holds(serializerFor([New]).serializeSync(user), SECRET)).toBe(false);
   });
 
   test('a secret that happens to equal a clear value', () => {

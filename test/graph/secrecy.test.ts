@@ -93,6 +93,26 @@ describe('a secret is never in the clear', () => {
     });
   });
 
+  test('an object shared with an encrypted field that toFields leaves out', () => {
+    const Short = classNamed('Short', { encrypted: ['hidden'], toFields: ({ id }) => ({ id }) });
+    const shared = { SECRET };
+    const value = new Box([shared, make(Short, { id: 1, hidden: [shared] })], 0);
+    expectHidden(value, serializerFor([Box, Short]));
+    expect(printed(redact(value))).not.toContain(SECRET);
+  });
+
+  test.each([false, true])(
+    'a reference back is none if a path leads around it (reversed: %s)',
+    (reversed) => {
+      const chart = new Box({ SECRET }, 0);
+      const patient = new Box(0, chart);
+      chart.open.patient = patient;
+      const value = new Box(reversed ? [patient, chart] : [chart, patient], 0);
+      expectHidden(value);
+      expect(printed(redact(value)) + printed(value)).not.toContain(SECRET);
+    },
+  );
+
   test('the clear part does not depend on what a secret holds', () => {
     const clearPart = (hidden) => inspect(serializer.serializeSync(new Box({ a: 1 }, hidden))).clear;
     for (const hidden of [null, { a: 1 }, [[], []]]) expect(clearPart(hidden)).toEqual(clearPart('text'));
@@ -146,6 +166,25 @@ describe("an error's path names no key inside encrypted data", () => {
     const error = errorOf(() => serializer.serializeSync(build()));
     expect(error.path).toBe(path);
     expect(printed(error)).not.toContain(SECRET);
+  });
+
+  test('in an instance, unless its class declares the name', () => {
+    const Bag = classNamed('Bag', { fields: ['known'] });
+    const pathOf = (value, options) =>
+      errorOf(() => serializerFor([Box, Bag]).serializeSync(value, options)).path;
+    expect(pathOf(new Box(0, make(Bag, { [SECRET]: () => {} })))).toBe('Box.hidden.<key 0>');
+    expect(pathOf(make(Bag, { [SECRET]: () => {} }), { encrypt: 'all' })).toBe('Bag.<key 0>');
+    expect(pathOf(new Box(0, make(Bag, { known: () => {} })))).toBe('Box.hidden.known');
+  });
+
+  test('nor does the error about a field that a class rejects', () => {
+    const [Lax, Strict] = [classNamed('Bag'), classNamed('Bag', { fields: [], unknownFields: 'reject' })];
+    const record = serializerFor([Lax]).serializeSync([make(Lax, { [SECRET]: 1 })]);
+    const strict = serializerFor([Strict]);
+    expect(printed(errorOf(() => strict.deserializeSync(record)))).not.toContain(SECRET);
+    expect(printed(errorOf(() => strict.serializeSync([make(Strict, { [SECRET]: 1 })])))).not.toContain(
+      SECRET,
+    );
   });
 
   test('past a limit', () => {

@@ -1,3 +1,7 @@
+import assert from 'node:assert';
+import { readFileSync } from 'node:fs';
+import { setPriority } from 'node:os';
+import { setTimeout } from 'node:timers/promises';
 import { runInNewContext, runInThisContext } from 'node:vm';
 import { unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
@@ -66,6 +70,33 @@ test('values from another realm come back as values of this one', () => {
   );
 });
 
+test.each([
+  ['RangeError', () => Buffer.alloc(-1)],
+  ['TypeError', () => new URL('no url')],
+  ['TypeError', () => readFileSync({})],
+  ['Error', () => readFileSync('/no/such/file')],
+  ['Error', () => setPriority(2 ** 30, 0)],
+  ['Error', () => assert.equal(1, 2)],
+  ['Error', () => setTimeout(1, 0, { signal: AbortSignal.abort() })],
+])("Node's own errors come back as their standard kind, with their code (%#)", async (kind, action) => {
+  const error = await (async () => action())().catch((thrown) => thrown);
+  const read = roundTrip(serializer, error);
+  expect(Object.getPrototypeOf(read)).toBe(globalThis[kind].prototype);
+  expect(read).toMatchObject({
+    name: error.name,
+    code: error.code,
+    message: error.message,
+    stack: error.stack,
+  });
+});
+
+test('the cure for a property named by a symbol works', () => {
+  const object = { id: 1, [Symbol('tag')]: 2 };
+  const copy = 'Object.fromEntries(Object.entries(object))';
+  expect(errorOf(() => serializer.serializeSync(object)).message).toContain(copy);
+  expect(roundTrip(serializer, runInThisContext(`(object) => ${copy}`)(object))).toStrictEqual({ id: 1 });
+});
+
 describe('what cannot be stored is refused with its path', () => {
   class Stranger {}
   class Lookup extends Map {}
@@ -95,6 +126,11 @@ describe('what cannot be stored is refused with its path', () => {
     ['a subclass of URL', new Link('https://example.com')],
     ['a subclass of Array', List.of(1)],
     ['an undefined class', new Stranger(), 'ERR_CLASS_NOT_ALLOWED'],
+    [
+      'an undefined subclass of Error',
+      Object.assign(new (class extends Error {})('m'), { code: 'X' }),
+      'ERR_CLASS_NOT_ALLOWED',
+    ],
     ['an undefined subclass of Set', new (class extends Set {})(), 'ERR_CLASS_NOT_ALLOWED'],
   ])('%s', (_name, value, code = 'ERR_UNSERIALIZABLE') => {
     const error = errorOf(() =>

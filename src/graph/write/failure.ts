@@ -85,8 +85,15 @@ function curesFor({ cure, details }: Refusal, trail: readonly Step[]): string[] 
   // The trouble may lie in the insides of somebody else's class.
   const owner = planAt(trail.find(planAt));
   if (owner && !owner.options.toFields && (details.orLeaveOut || details.code === 'ERR_CLASS_NOT_ALLOWED'))
-    cures.push(`If ${quote(owner.name)} is a library's value, give it defineValue in place of defineClass`);
+    cures.push(cureForLibraryClass(owner));
   return cures;
+}
+
+function cureForLibraryClass({ name, encryptAll, guarded }: ClassPlan): string {
+  // defineValue takes no marks on fields, so following that advice would lose them.
+  if (encryptAll || guarded.length > 0)
+    return `If that is a library's part of ${quote(name)}, give ${quote(name)} toFields and fromFields`;
+  return `If ${quote(name)} is a library's value, give it defineValue in place of defineClass`;
 }
 
 /** For an object that is neither data nor an instance of an allowed class. */

@@ -8,7 +8,7 @@ import { warnOnce } from '../../../base/reporting.js';
 import { type Accessor, accessorFrom, inheritedAccessor } from '../../../classes/accessors.js';
 import type { History } from '../../../classes/declarations.js';
 import { lookAlike } from '../../../classes/marked-fields.js';
-import { usageOf } from '../../../classes/member-source.js';
+import { callsUnreadableCode, usageOf } from '../../../classes/member-source.js';
 import { type ClassPlan, perPlan } from '../../../classes/plan.js';
 import { isObject } from '../../properties.js';
 import type { Digests } from './copies.js';
@@ -61,7 +61,9 @@ function warnOfAccessorMark(plan: ClassPlan): void {
 
 function guardedAccessors({ plan, instance, history }: Subject): Guarded[] | undefined {
   let guarded: Guarded[] | undefined;
-  const marks = history?.encrypted ? [...plan.guarded, ...history.encrypted] : plan.guarded;
+  const marks = history?.encrypted
+    ? [...plan.guarded, ...[...history.encrypted].filter((name) => plan.accessors.has(name))]
+    : plan.guarded;
   for (const name of marks) {
     const own = Object.getOwnPropertyDescriptor(instance, name);
     if (own && 'value' in own) continue;
@@ -75,8 +77,7 @@ function guardedAccessors({ plan, instance, history }: Subject): Guarded[] | und
 /** For a mark that matches no member: an accessor whose name it misspells, or a Proxy that answers for it. */
 function strayAccessors(plan: ClassPlan, instance: object, mark: string | symbol): Accessor[] {
   if (typeof mark !== 'string') return [];
-  const answer: unknown = Reflect.get(instance, mark);
-  if (answer !== undefined && answer !== Reflect.get(plan.type.prototype, mark)) {
+  if (!(mark in plan.type.prototype) && Reflect.get(instance, mark) !== undefined) {
     const unknown = usageOf('', plan.lineage);
     return [{ get: undefined, set: undefined, handWritten: { getter: unknown, setter: unknown } }];
   }
@@ -103,7 +104,7 @@ function trace(
 ): { feeds: string[]; secrets: unknown[] } | undefined {
   const { getter, setter } = accessor.handWritten!;
   // A setter is never run to see what it does, so one that calls code which cannot be read is unknown.
-  if (!accessor.get || /\.(?:call|apply)\(this\b/.test(setter.text)) return undefined;
+  if (!accessor.get || callsUnreadableCode(setter.text)) return undefined;
   const isField = (each: string): boolean => Object.hasOwn(instance, each) || plan.accessors.has(each);
   const ownValue = (each: string): unknown => Object.getOwnPropertyDescriptor(instance, each)?.value;
   const read = new Set([...getter.names].filter(isField));
@@ -114,7 +115,7 @@ function trace(
     .map(ownValue)
     .some((value) => isObject(value) || typeof value === 'function');
   if (!getter.isComplete || leadsFurther || Object.hasOwn(instance, name)) {
-    const observed = observeGetter(instance, accessor.get);
+    const observed = observeGetter(instance, accessor.get, getter.text);
     if (!observed) return undefined;
     for (const each of observed.reads) read.add(each);
     secrets.push(observed.value);
@@ -125,7 +126,16 @@ function trace(
   secrets.push(...[...read].map(ownValue).filter((value) => !isObject(value)));
 
   const byCodeAlone = names.filter((each) => isUsedUnseen(each, String(name), accessor));
-  return { feeds: [...read, ...[...setter.names].filter(isField), ...byCodeAlone], secrets };
+  // Code that can be neither read nor watched may use any #private field or auto-accessor.
+  const unwatched = callsUnreadableCode(getter.text)
+    ? names.filter((each) => isPrivateStorage(plan, each))
+    : [];
+  return { feeds: [...read, ...[...setter.names].filter(isField), ...byCodeAlone, ...unwatched], secrets };
+}
+
+function isPrivateStorage(plan: ClassPlan, field: string): boolean {
+  const accessor = plan.storedAccessors.get(field);
+  return accessor !== undefined && !accessor.handWritten;
 }
 
 /** For the uses that neither follow `this.` nor can be watched. */

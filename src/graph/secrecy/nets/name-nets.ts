@@ -4,14 +4,14 @@ import { warnOnce } from '../../../base/reporting.js';
 import { lookAlike } from '../../../classes/marked-fields.js';
 import type { ClassPlan } from '../../../classes/plan.js';
 
-/** The unmarked names that such a mark differs from only in case or underscores. */
+/** The unmarked names that such a mark differs from only in case or underscores, or reaches into, as `card.number` does. */
 export function fieldsBehindMisspeltMarks(plan: ClassPlan, names: readonly string[]): Set<string> {
   const caught = new Set<string>();
   if (plan.encryptAll) return caught;
   for (const mark of plan.guarded) {
     if (typeof mark !== 'string' || names.includes(mark) || plan.accessors.has(mark)) continue;
     for (const name of names) {
-      if (plan.encryption.has(name) || !lookAlike(mark, name)) continue;
+      if (plan.encryption.has(name) || !(lookAlike(mark, name) || mark.startsWith(`${name}.`))) continue;
       caught.add(name);
       warnOfMisspeltMark(plan, mark, name);
     }

@@ -1,0 +1,50 @@
+import { autorun, makeAutoObservable, runInAction, toJS } from 'mobx';
+import { expect, test } from 'vitest';
+import { defineClass } from '../../src/index.js';
+import { SECRET } from '../support/setup.js';
+import { refusal, written } from './written.js';
+
+const store = () =>
+  class Account {
+    id = 1;
+    ssn = '';
+    cards = [];
+    constructor() {
+      makeAutoObservable(this);
+    }
+    get summary() {
+      return `${this.id}: ${this.ssn}`;
+    }
+    enter(ssn) {
+      this.ssn = ssn;
+      this.cards.push({ number: ssn });
+      return this;
+    }
+  };
+const marks = { name: 'Account', encrypted: ['ssn', 'cards'] };
+
+test('an observable is refused, and logs hide its marked values while a computed value holds one', () => {
+  const Account = defineClass(store(), marks);
+  const account = new Account().enter(SECRET);
+  const stop = autorun(() => account.summary);
+  expect(refusal(account, [Account])).toContain('toFields and fromFields');
+  stop();
+});
+
+test('with the cure, it comes back observable', () => {
+  const Account = store();
+  defineClass(Account, {
+    ...marks,
+    toFields: ({ id, ssn, cards }) => ({ id, ssn, cards: toJS(cards) }),
+    fromFields: (fields) => runInAction(() => Object.assign(new Account(), fields)),
+  });
+  const { read, clear } = written(new Account().enter(SECRET), [Account]);
+  expect(clear).toEqual({ id: 1 });
+  expect(toJS(read.cards)).toEqual([{ number: SECRET }]);
+
+  const seen = [];
+  const stop = autorun(() => seen.push(read.summary));
+  read.enter('new');
+  stop();
+  expect(seen).toEqual([`1: ${SECRET}`, '1: new']);
+});

@@ -1,0 +1,41 @@
+// Documents are built as a query builds them, so no database is needed.
+import { Mongoose, Schema } from 'mongoose';
+import { expect, test } from 'vitest';
+import { defineClass } from '../../src/index.js';
+import { SECRET } from '../support/setup.js';
+import { refusal, written } from './written.js';
+
+const model = () =>
+  new Mongoose().model('User', new Schema({ name: String, ssn: String, card: { number: String } }));
+const fields = { _id: '65f000000000000000000001', name: 'Ada', ssn: SECRET };
+const STATES = [
+  ['new', (User) => new User(fields)],
+  ['found', (User) => User.hydrate(fields)],
+  ['changed', (User) => User.hydrate(fields).set('ssn', 'new')],
+];
+
+function curedModel(encrypted) {
+  const User = model();
+  return defineClass(User, {
+    name: 'User',
+    encrypted,
+    toFields: (user) => user.toObject({ flattenObjectIds: true }),
+    fromFields: (stored) => User.hydrate(stored),
+  });
+}
+
+test.each(STATES)('a %s document is refused, and the cure works', (_name, build) => {
+  const User = defineClass(model(), { name: 'User', encrypted: ['ssn'] });
+  expect(refusal(build(User), [User])).toContain('give "User" toFields and fromFields');
+
+  const Cured = curedModel(['ssn']);
+  const { read, clear } = written(build(Cured), [Cured]);
+  expect(clear).toEqual({ _id: fields._id, name: 'Ada' });
+  expect(read.toObject()).toEqual(build(Cured).toObject());
+});
+
+test('a mark on a nested path hides it', () => {
+  const User = curedModel(['card.number']);
+  const { read, clear } = written(new User({ name: 'Ada', card: { number: SECRET } }), [User]);
+  expect([clear.name, read.card.number]).toEqual(['Ada', SECRET]);
+});

@@ -1,0 +1,52 @@
+// Rows are built as a query builds them, so no database is needed.
+import { DataTypes, Sequelize } from 'sequelize';
+import { describe, expect, test } from 'vitest';
+import { defineClass } from '../../src/index.js';
+import { SECRET } from '../support/setup.js';
+import { refusal, written } from './written.js';
+
+const FOUND = { raw: true, isNewRecord: false };
+
+function model(options) {
+  const sequelize = new Sequelize({ dialect: 'postgres' });
+  const User = sequelize.define('User', { name: DataTypes.STRING, ssn: DataTypes.STRING });
+  return defineClass(User, { name: 'User', ...options });
+}
+
+describe.each([{ encrypted: ['ssn'] }, { encrypted: 'all', clear: ['id'] }])('a row with %o', (marks) => {
+  const User = model(marks);
+
+  test.each([
+    ['new', () => User.build({ id: 1, ssn: SECRET }), SECRET],
+    ['found', () => User.build({ id: 1, ssn: SECRET }, FOUND), SECRET],
+    ['changed', () => User.build({ id: 1, ssn: SECRET }, FOUND).set('ssn', 'new'), 'new'],
+    ['emptied', () => User.build({ id: 1, ssn: SECRET }, FOUND).set('ssn', null), null],
+  ])('hides its value, present or former, when %s', (_name, build, ssn) => {
+    const row = build();
+    const { read } = written(row, [User]);
+    expect(read).toBeInstanceOf(User);
+    expect([read.id, read.ssn, read.changed()]).toEqual([1, ssn, row.changed()]);
+  });
+});
+
+test("under encrypted: 'all', an attribute in clear can be queried", () => {
+  const User = model({ encrypted: 'all', clear: ['id'] });
+  expect(written(User.build({ id: 1, ssn: SECRET }, FOUND), [User]).clear).toEqual({ id: 1 });
+});
+
+test('a row with an association is refused, and the cure works', () => {
+  function withPet(options) {
+    const User = model({ encrypted: ['ssn'], ...options });
+    const Pet = User.sequelize.define('Pet', {});
+    User.hasMany(Pet);
+    return [User.build({ id: 1, ssn: SECRET, Pets: [{ id: 2 }] }, { include: [Pet] }), [User]];
+  }
+  expect(refusal(...withPet({}))).toContain('toFields and fromFields');
+
+  const [row, allow] = withPet({
+    toFields: (user) => user.get({ plain: true }),
+    fromFields: (fields) => allow[0].build(fields, { include: ['Pets'] }),
+  });
+  const { read, clear } = written(row, allow);
+  expect([clear.id, read.ssn, read.Pets[0].id]).toEqual([1, SECRET, 2]);
+});

@@ -13,11 +13,14 @@ import {
   toDocument,
   toText,
 } from '../../src/index.js';
+import { printedRecord } from '../../src/cli/records/printed-record.js';
+import { SealedColumn } from '../../src/columns/index.js';
 import { SealedCookie } from '../../src/integrations/cookie.js';
 import { CASES } from '../support/cases.js';
 import { describeValue } from '../support/describe.js';
 import { forger, tree } from '../support/forge.js';
 import { box, key, serializerWith } from '../support/vectors.js';
+import { mutator } from './mutator.js';
 
 const serializer = serializerWith();
 const forge = forger(key);
@@ -34,48 +37,6 @@ function refusedOr(action, check = () => {}) {
   }
   check(value);
   return true;
-}
-
-function mutator(seed) {
-  let state = seed;
-  const below = (bound) => {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-    return Math.floor((state / 2 ** 32) * bound);
-  };
-  const pick = (list) => list[below(list.length)];
-  function mutate(original, fresh, donor = original) {
-    const items = [...original];
-    for (let edits = 1 + below(3); edits > 0; edits--) {
-      const at = below(items.length + 1);
-      const from = below(donor.length);
-      pick([
-        () => items.splice(at, 1, fresh(items[at])),
-        () => items.splice(at, 1, fresh(items[at])),
-        () => items.splice(at, 0, fresh()),
-        () => items.splice(at, 1 + below(4)),
-        () => items.splice(at, below(4), ...donor.slice(from, from + 1 + below(12))),
-        () => below(4) === 0 && items.splice(at),
-      ])();
-    }
-    return items;
-  }
-  const MARKERS = [
-    0, 0x7f, 0x80, 0x91, 0x9f, 0xa0, 0xc1, 0xc4, 0xc6, 0xc7, 0xca, 0xcb, 0xce, 0xcf, 0xd4, 0xdb, 0xdc, 0xdd,
-    0xdf, 0xff,
-  ];
-  const CHARACTERS = [...'Aa0_-+/=.:,;@#"\'\\nrZT %\n\r\t\0é\ufeff\u2028', '\ud800'];
-  return {
-    below,
-    pick,
-    mutate,
-    bytes: (bytes) =>
-      Buffer.from(
-        mutate(bytes, (old = 0) =>
-          pick([old ^ (1 << below(8)), below(256), 0xe0 + below(32), pick(MARKERS)]),
-        ),
-      ),
-    text: (text) => mutate(text, () => pick(CHARACTERS)).join(''),
-  };
 }
 
 const values = Object.values(CASES).map((build) => box(build(), [1, 'a']));
@@ -124,6 +85,35 @@ const keyrings = [
   `# c\r\nb:${hex}@2020-01-01T00:00:00+01:00\r\na:${base64}`,
   `export SEALPACK_KEYS="a:${base64}\\nb:${hex},"`,
 ];
+
+const columnOptions = { serializer, name: 'users.email', search: { keys: new Keyring([key]) } };
+const strictColumn = new SealedColumn(columnOptions);
+const migratingColumn = new SealedColumn({ ...columnOptions, readPlaintext: true });
+const cellValues = ['a@example.com', 'nKJzc', 7];
+const cells = cellValues.map((value) => strictColumn.sealSync(value, { row: 1 }));
+
+const wrapped = (text, end) => text.match(/.{1,76}/g).join(end);
+const escaped = (byte) => `\\x${byte.toString(16).padStart(2, '0')}`;
+const PRINTERS = [
+  (bytes) => ` record\n--------\n \\x${bytes.toString('hex')}\n(1 row)\n`,
+  (bytes) => `-[ RECORD 1 ]--\nrecord | \\x${bytes.toString('hex')}\n`,
+  (bytes) => ` encode\n--------\n ${wrapped(bytes.toString('base64'), '+\n ')}\n(1 row)\n`,
+  (bytes) => `${wrapped(bytes.toString('base64'), '\r\n')}\r\n`,
+  (bytes) => `X'${bytes.toString('hex').toUpperCase()}'\n`,
+  (bytes) => `"\\x9c\\xa2sp${[...bytes.subarray(4)].map(escaped).join('')}"\n`,
+  (bytes) => `${'0'.repeat(32)}${toText(bytes)}\n`,
+  (bytes) => JSON.stringify(toDocument(bytes), null, 2),
+];
+
+/** Mongoose may drop an object that holds no value. */
+function withoutEmptyObjects(json) {
+  if (Array.isArray(json)) return json.map(withoutEmptyObjects);
+  if (!(json instanceof Object)) return json;
+  const entries = Object.entries(json).map(([name, value]) => [name, withoutEmptyObjects(value)]);
+  return Object.fromEntries(
+    entries.filter(([name, value]) => name === 'added' || JSON.stringify(value) !== '{}'),
+  );
+}
 
 /** Without the key, a changed record must give nothing but its own value. */
 function outsider(input, value) {
@@ -182,7 +172,8 @@ export const TARGETS = {
     else delete holder[name];
     return refusedOr(
       () => serializer.deserializeSync(document),
-      () => assert.deepEqual(document, toDocument(document._sealpack)),
+      () =>
+        assert.deepEqual(withoutEmptyObjects(document), withoutEmptyObjects(toDocument(document._sealpack))),
     );
   },
   async stream({ below, pick, mutate, bytes }) {
@@ -219,6 +210,46 @@ export const TARGETS = {
     const { status, value } = await cookie.read(text(cookieHeaders[index]));
     assert.equal(value, status === 'valid' ? cookieValues[index] : undefined);
     return status === 'valid';
+  },
+  async 'stale cookie'({ below, text }) {
+    const isValidSent = below(2) === 0;
+    const header = [text(cookieHeaders[0]), isValidSent ? cookieHeaders[0] : 'other=1'].join('; ');
+    const { status, value } = await cookie.read(header);
+    assert.equal(value, isValidSent || status === 'valid' ? cookieValues[0] : undefined);
+    return status === 'valid';
+  },
+  // Under readPlaintext, text that has lost its header is plaintext, and comes back as it is.
+  cell({ below, text }) {
+    const index = below(cells.length);
+    const cell = text(cells[index]);
+    refusedOr(
+      () => migratingColumn.openSync(cell, { row: 1 }),
+      (value) => assert([cellValues[index], cell].includes(value)),
+    );
+    assert(!refusedOr(() => strictColumn.openSync(cell, { row: 2 })));
+    return refusedOr(
+      () => strictColumn.openSync(cell, { row: 1 }),
+      (value) => assert.equal(value, cellValues[index]),
+    );
+  },
+  'printed record'({ below, pick, bytes, text }) {
+    const index = below(records.length);
+    const printed = pick(PRINTERS)(Buffer.from(records[index]));
+    const input = below(4) ? Buffer.from(text(printed)) : bytes(Buffer.from(printed));
+    return refusedOr(
+      () => serializer.deserializeSync(printedRecord(input).record),
+      (value) => assertSame(value, values[index]),
+    );
+  },
+  // What `decrypt` builds, with no classes.
+  async 'plain content'(random) {
+    try {
+      show(await serializer.readPlain(forgedBody(random)));
+      return true;
+    } catch (error) {
+      if (!(error instanceof SealpackError)) throw error;
+      return false;
+    }
   },
 };
 

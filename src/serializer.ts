@@ -171,8 +171,8 @@ export class Serializer {
 
   *#isBehind(record: RecordInput): Steps<boolean> {
     const { keyId, suite } = parseEnvelope(recordBytes(record, this.limits));
-    const current = (yield this.#keys.current(this.#suite)) as RecordKey;
-    return keyId !== current.id || suite !== current.suite;
+    const currentId = yield this.#keys.currentId(this.#suite);
+    return keyId !== currentId || suite !== this.#suite;
   }
 
   /** Seals a value under the current key. The value is captured before this returns its promise. */

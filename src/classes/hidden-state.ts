@@ -4,7 +4,9 @@ import {
   functionsAt,
   handsOnInstance,
   sourceOf,
+  usageOf,
   usesPrivateMembers,
+  withoutCommentsAndStrings,
   writtenLevels,
 } from './member-source.js';
 import { type ClassPlan, perPlan } from './plan.js';
@@ -26,16 +28,16 @@ export function hiddenStateIn(instance: object, plan: ClassPlan, isEmpty: boolea
 
 const evidenceOf = perPlan((plan) => {
   const levels = writtenLevels(plan.lineage);
-  const members = levels.flatMap(({ prototype }) =>
+  const sources = levels.flatMap(({ prototype }) =>
     Reflect.ownKeys(prototype).flatMap((name) => functionsAt(prototype, name).map(sourceOf)),
   );
+  const members = sources.map(withoutCommentsAndStrings);
+  const classText = levels.flatMap(({ constructors }) => constructors.map(sourceOf)).join('\n');
+  const constructorText = sources.reduce((text, source) => text.replace(source, ''), classText);
   const probes = levels.flatMap(({ prototype }) => probesOf(prototype));
   return {
-    // `#name in this` is how code copes with the member's absence.
-    usesPrivate: members.some((text) => usesPrivateMembers(text) && !/ in this\b|privateIn\(/.test(text)),
-    usesWeakMap: levels.some(({ constructors }) =>
-      constructors.some((type) => fillsWeakMapInConstructor(sourceOf(type), members)),
-    ),
+    usesPrivate: members.some((text) => needsPrivateMember(text, classText)),
+    usesWeakMap: needsWeakMapEntry(usageOf(constructorText, plan.lineage).text, members),
     probes,
     // Getters that libraries generate may start a query, so of a class with fields only written ones are run.
     suspectProbes: probes.filter(
@@ -52,16 +54,31 @@ function probesOf(prototype: object): Function[] {
   });
 }
 
-/** True if the constructor does `map.set(this, …)`, and a member counts on `map.get(this)` having an answer. */
-function fillsWeakMapInConstructor(classText: string, members: readonly string[]): boolean {
-  const constructorText = members.reduce((text, member) => text.replace(member, ''), classText);
-  return [...constructorText.matchAll(/([\w$]+)\.set\(this\b/g)].some(([, map]) =>
-    members.some((text) => text.includes(`${map}.get(this)`) && !copesWithoutEntry(text, map!)),
-  );
+function needsPrivateMember(member: string, classText: string): boolean {
+  // `#name in this` is how code copes with the member's absence.
+  if (/ in this\b|privateIn\(/.test(member)) return false;
+  if (usesPrivateMembers(member)) return true;
+  // As in `self.#name` or `other.#name`.
+  const statics = [...classText.matchAll(/\bstatic\b[\w\s*]*(#[\w$]+)/g)].map(([, name]) => name);
+  return [...member.matchAll(/\.(#[\w$]+)/g)].some(([, name]) => !statics.includes(name));
+}
+
+/** `construction` is the code of the constructors, and of the methods that they call. */
+function needsWeakMapEntry(construction: string, members: readonly string[]): boolean {
+  const filled = [...construction.matchAll(/([\w$]+)\.set\(this\s*,/g)].map(([, map]) => map!);
+  const countsOn = (map: string): boolean =>
+    members.some((text) => text.includes(`${map}.get(this)`) && !copesWithoutEntry(text, map));
+  if (filled.some(countsOn)) return true;
+  // Either end may go through a helper, as in `stateOf(this).name`. Without an entry, that throws.
+  const allMembers = members.join('\n');
+  if (filled.length > 0 && /(?<![\w$.])[a-z_$][\w$]*\(this\)\./.test(allMembers)) return true;
+  const lookUps = [...allMembers.matchAll(/(?<![\w$.])([a-z_$][\w$]*)\.get\(this\)\./g)];
+  return handsOnInstance(construction) && lookUps.some(([, map]) => !copesWithoutEntry(allMembers, map!));
 }
 
 function copesWithoutEntry(text: string, map: string): boolean {
-  return text.includes(`${map}.has(this)`) || text.includes(`${map}.set(this`);
+  const fallsBackOnFields = /\.get\(this\)\s*(?:\?\?|\|\|)[^;]*\bthis\b/.test(text);
+  return fallsBackOnFields || text.includes(`${map}.has(this)`) || text.includes(`${map}.set(this`);
 }
 
 /** A bare object with the same own properties, so that only hidden state tells the two apart. */

@@ -12,8 +12,10 @@ export interface Usage {
 
 const MEMBER = /\b(?:_?this\d*|super)\s*(?:\??\.\s*(#?[\p{ID_Continue}$]+)|\[["']([^"']+)["']\])/gu;
 const OTHER_USE = /\bthis\b(?!\s*\??\.\s*[#\p{ID_Start}$_])|\[native code\]/u;
-/** A #private member, as written or as tsc, esbuild, SWC and Babel compile it. */
-const PRIVATE_USE = /\bthis\.#|private\w*\)?\((?:[\w$]+, ?)?this\b/i;
+/** The helpers that esbuild, tsc, SWC and Babel compile the use of a #private member to. */
+const COMPILED_PRIVATE_USE =
+  /(?:__private(?:Get|Set|Method|Wrapper)|_class_?private\w+|_assertClassBrand)[\w$.]*\)?\((?:[\w$]+, ?)?this[,)]/i;
+const COMMENT_OR_STRING = /\/\*[^]*?\*\/|(?<!:)\/\/.*|'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"/g;
 
 export function sourceOf(code: Function): string {
   return Function.prototype.toString.call(code);
@@ -35,7 +37,11 @@ export function usageOf(start: string, lineage: readonly Level[]): Usage {
 }
 
 export function usesPrivateMembers(text: string): boolean {
-  return PRIVATE_USE.test(text);
+  return /\bthis\.#/.test(text) || COMPILED_PRIVATE_USE.test(text);
+}
+
+export function withoutCommentsAndStrings(text: string): string {
+  return text.replace(COMMENT_OR_STRING, ' ');
 }
 
 /** True if the code runs a function on its instance whose text is elsewhere, such as a compiled #private method or getter. */

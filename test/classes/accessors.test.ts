@@ -253,7 +253,8 @@ describe('a setter does not run again over restored state', () => {
 describe('hidden state', () => {
   const withMap = (body) =>
     native(
-      `(() => { const state = new WeakMap(); const slot = (self) => state.get(self); return class { ${body} } })()`,
+      `(() => { const state = new WeakMap(); const slot = (self) => state.get(self); const fill = (self, entry) => state.set(self, entry);
+        return class { ${body} } })()`,
     );
   const HIDING = {
     'a #private field': () =>
@@ -274,6 +275,18 @@ describe('hidden state', () => {
     'a WeakMap behind a getter': () =>
       withMap(
         `id = 1; constructor(n) { state.set(this, { n }) } get n() { return slot(this).n } read() { return this.n }`,
+      ),
+    'a #private field that is reached by another name': () =>
+      native(
+        `class { id = 1; #n; constructor(n) { this.#n = n } read() { const self = this; return self.#n } }`,
+      ),
+    'a WeakMap that a helper reads': () =>
+      withMap(`id = 1; constructor(n) { state.set(this, { n }) } read() { return slot(this).n }`),
+    'a WeakMap that a helper fills': () =>
+      withMap(`id = 1; constructor(n) { fill(this, { n }) } read() { return state.get(this).n }`),
+    'a WeakMap that a method fills': () =>
+      withMap(
+        `id = 1; constructor(n) { this.start(n) } start(n) { state.set(this, n) } read() { return state.get(this) }`,
       ),
     'a hidden property and no field': () =>
       native(
@@ -316,6 +329,24 @@ describe('hidden state', () => {
         native(
           `class { constructor() { this.id = this.#make() } #make() { return 5 } read() { return this.id } }`,
         ),
+      {},
+    ],
+    [
+      'a #private member in a comment',
+      () => native(`class { read() { /* was this.#id */ return this.id } }`),
+      {},
+    ],
+    [
+      'a function with "private" in its name',
+      () =>
+        native(
+          `class { isPrivate() {} read() { return this.isPrivate(this) ?? this.isPrivate(this.id) ?? this.id } }`,
+        ),
+      {},
+    ],
+    [
+      'a cache that the constructor primes',
+      () => withMap(`constructor() { state.set(this, 5) } read() { return state.get(this) ?? this.id }`),
       {},
     ],
     ['a # in a text', () => native(`class { id = 5; read() { return '#id' && this.id } }`), {}],

@@ -1,4 +1,4 @@
-// Trees → value. It follows the order of flatten.ts, and knows nothing of how instances are made.
+// Trees → value. It follows the order of write/walk.ts, and knows nothing of how instances are made.
 import { SealpackError } from '../../base/errors.js';
 import { type Limits, limitError } from '../../base/limits.js';
 import type { TreeSource } from '../../record/trees.js';

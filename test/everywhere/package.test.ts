@@ -104,6 +104,21 @@ test.for(['dist', 'dist/cjs'])('all entry points in %s share one copy of the cor
   expect(holders.map(([name]) => name)).toEqual([`${folder}/shared/core.js`]);
 });
 
+test('a stack trace has the names of the source, and each line stands under its file', async () => {
+  packed.write(
+    'trace.js',
+    `import { Keyring } from 'sealpack';
+    try { Keyring.fromEnv('NOT_SET'); } catch (error) { console.log(error.stack); }`,
+  );
+  const trace = await packed.run(NODE_20, ['trace.js']);
+  const [, line] = /^SealpackError: [^]*at Keyring\.fromEnv \(.*dist\/shared\/core\.js:(\d+)/.exec(trace);
+  const files = filesIn(installed);
+  const above = files['dist/shared/core.js'].split('\n').slice(0, Number(line));
+  expect(above.findLast((text) => text.startsWith('// src/'))).toBe('// src/keys/keyring.ts');
+  // Rollup adds $1 to a name that two joined files use, and a class would show it to users.
+  expect(Object.values(files).flatMap((text) => text.match(/\bclass \w+\$\d/g) ?? [])).toEqual([]);
+});
+
 test('nothing that an entry point loads makes code from a string', () => {
   for (const file of graphOf(entries).files) {
     const { code } = transformSync(readFileSync(join(installed, file), 'utf8'), { minifyWhitespace: true });

@@ -26,3 +26,10 @@ test.for([
   expect(status, stderr).toBe(0);
   expect(JSON.parse(stdout).numPassedTestSuites).toBe(files);
 });
+
+test("without SWC's setting for decorators, the error names it", { timeout: 180_000 }, async () => {
+  const transform = { '\\.ts$': ['@swc/jest', { jsc: { ...SWC.jsc, transform: {} } }] };
+  const config = `--config=${JSON.stringify({ transform })}`;
+  const { status, stderr } = await attempt(['node_modules/jest/bin/jest.js', config, 'values.spec']);
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/SealpackError.*legacyDecorator/)]);
+});

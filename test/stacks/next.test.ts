@@ -58,13 +58,14 @@ describe.for(['turbopack', 'webpack'])('built by %s, with no key and no next.con
     expect([...visit.cookies.keys()]).toEqual(['edge']);
   });
 
-  test("a page reads a route handler's record, and a serializer that both use says there are two copies", async () => {
+  test("a page reads a route handler's record, and a shared serializer works or says there are two copies", async () => {
     const visit = visitor(await serve(NEXT_START, { SEALPACK_KEYS }));
     const { record, clear, shared } = JSON.parse((await visit('/api/card')).text);
-    expect([clear, shared]).toEqual([{ holder: 'Ada', number: '[encrypted]' }, 'written']);
+    expect([clear, shared]).toEqual([{ holder: 'Ada', number: '[encrypted]' }, 'one copy']);
     const { text } = await visit(`/card?record=${record}`);
     expect(text).toContain('<h1>4242</h1>');
-    expect(/<p>(.*?)<\/p>/.exec(text)[1]).toMatch(/two copies/);
+    // Under webpack, this page and this handler share the module.
+    expect(/<p>(.*?)<\/p>/.exec(text)[1]).toMatch(bundler === 'webpack' ? /^one copy$/ : /two copies/);
   });
 
   test('a server without the key writes no cookie', async () => {

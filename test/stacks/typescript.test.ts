@@ -5,7 +5,8 @@ import { project } from './project.js';
 
 const { folder, node, write } = await project();
 const { exports } = JSON.parse(readFileSync(join(folder, 'node_modules/sealpack/package.json'), 'utf8'));
-const entries = Object.keys(exports).filter((path) => path !== './package.json');
+// Drizzle's own declarations compile only with skipLibCheck, so its adapter has a test of its own.
+const entries = Object.keys(exports).filter((path) => !['./package.json', './drizzle'].includes(path));
 
 // Without skipLibCheck, so that our declarations are checked too.
 const tsc = (...parameters) =>
@@ -52,4 +53,20 @@ test('with node16, an ES module takes a serializer that a CommonJS file made', a
   );
   await tsc('--module', 'node16', 'application.mts');
   expect((await node(['application.mjs'])).split('\n').toSorted()).toEqual(['', '1', '1', 'true']);
+});
+
+test("the Drizzle adapter fits Drizzle's types for require and for import", async () => {
+  const schema = `import { pgTable } from 'drizzle-orm/pg-core';
+    import { Keyring, Serializer, generateKey } from 'sealpack';
+    import { SealedColumn } from 'sealpack/columns';
+    import { matches, sealedText } from 'sealpack/drizzle';
+    const keys = () => new Keyring([generateKey()]);
+    const column = new SealedColumn<string>({ serializer: new Serializer({ keys: keys() }), name: 'a.b', search: { keys: keys() } });
+    const users = pgTable('users', { email: sealedText('email', column) });
+    // @ts-expect-error The column holds text.
+    export const wrong = () => matches(users.email, 1);
+    console.log(typeof matches(users.email, 'a').getSQL);`;
+  for (const name of ['schema.cts', 'schema.mts']) write(name, schema);
+  await tsc('--module', 'node16', '--skipLibCheck', 'schema.cts', 'schema.mts');
+  for (const name of ['schema.cjs', 'schema.mjs']) expect(await node([name])).toBe('function\n');
 });

@@ -1,5 +1,5 @@
 // Calls about many sessions: a user's, or all.
-import { isBadRecord, usageError } from '../base/errors.js';
+import { hasCode, isBadRecord, usageError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import type { Fields } from '../classes/class-options.js';
 import { HASH_LENGTH } from '../store/location.js';
@@ -57,7 +57,13 @@ export async function revoke(keeper: SessionKeeper, id: UserId, options: RevokeO
     if (isSession(value) && owners.userOf(value) === user) await keeper.destroy(handle);
     return;
   }
-  await owners.revocations.add(user, except === undefined ? undefined : keeper.records.keyOf(except));
+  try {
+    await owners.revocations.add(user, except === undefined ? undefined : keeper.records.keyOf(except));
+  } catch (error) {
+    // The erasure has ended every session.
+    if (hasCode(error, 'ERR_KEY_ERASED')) return;
+    throw error;
+  }
   // The sessions have ended with that. Deleting them frees their space, and tells machines that do not check.
   await deleteRevoked(keeper, owners, user).catch(keeper.report);
 }

@@ -1,10 +1,10 @@
 import { promisify } from 'node:util';
 import session from 'express-session';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { Keyring, SealpackError, inspect } from '../../src/index.js';
+import { Keyring, generateKey, inspect, refreshingKeys } from '../../src/index.js';
 import { SessionStore } from '../../src/integrations/express-session.js';
 import { SealedStore, memoryBackend } from '../../src/store/index.js';
-import { collect, holds, nextKey, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
+import { collect, holds, key, nextKey, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
 
 const [MINUTE, DAY] = [60_000, 86_400_000];
 const userOf = (data) => data.user;
@@ -19,7 +19,6 @@ function machine(backend = memoryBackend(), options = { userOf }, serializerOpti
   return {
     backend,
     onError,
-    serializer,
     store,
     sessions,
     users,
@@ -150,11 +149,9 @@ describe("a user's records", () => {
     const user = 'ada@example.com';
     await sessions.revoke(user);
     await sessions.set('a', of(user));
-    expect((await entries()).map(({ key, record }) => key.includes(user) || holds(record, user))).toEqual([
-      false,
-      false,
-      false,
-    ]);
+    expect(
+      (await entries()).map(({ key: hash, record }) => hash.includes(user) || holds(record, user)),
+    ).toEqual([false, false, false]);
     expect([await sessions.get(user), await sessions.all(), await sessions.length()]).toEqual([
       null,
       [of(user)],
@@ -180,8 +177,8 @@ describe("a user's records", () => {
   });
 
   test.each([
-    ['damaged', (backend, key) => backend.set('s', key, new Uint8Array(9))],
-    ['lost', (backend, key) => backend.delete('s', key)],
+    ['damaged', (backend, hash) => backend.set('s', hash, new Uint8Array(9))],
+    ['lost', (backend, hash) => backend.delete('s', hash)],
   ])(
     'end the sessions that depend on a %s revocation, and the user can sign in again',
     async (_name, harm) => {
@@ -254,18 +251,19 @@ describe('maxLifetime', () => {
   });
 });
 
-test('a session under an erased key is gone, also for a request that is under way', async () => {
-  const { sessions, serializer, onError } = machine();
-  await sessions.set('a', of('ada'));
-  const underWay = await sessions.get('a');
-  for (const method of ['serialize', 'deserialize'])
-    vi.spyOn(serializer, method).mockRejectedValue(new SealpackError('ERR_KEY_ERASED', 'Erased.'));
-  await sessions.set('a', Object.assign(underWay, { late: 1 }));
-  expect([await sessions.get('a'), await sessions.sessionsOf('ada'), onError.mock.calls]).toEqual([
-    null,
-    [],
-    [],
-  ]);
+test('a key that has just reached the keyring ends no session, right after another id was missed', async () => {
+  let ring = new Keyring([key]);
+  const { backend, users, onError } = machine(
+    undefined,
+    { userOf },
+    { keys: refreshingKeys(async () => ring) },
+  );
+  const under = (keys) => machine(backend, {}, { keys }).sessions;
+  await under(new Keyring([generateKey('retired')])).set('a', of('bob'));
+  expect([await users('a'), await users('a')]).toEqual([[undefined], [undefined]]);
+  ring = rotatedKeys;
+  await under(ring).set('b', of('ada'));
+  expect([await users('b'), onError.mock.calls.length]).toEqual([['ada'], 2]);
 });
 
 test('a request costs one read, and one write if it changes something', async () => {

@@ -1,16 +1,13 @@
 import { describe, expect, test, vi } from 'vitest';
-import { SealpackError, inspect } from '../../src/index.js';
+import { Keyring, inspect } from '../../src/index.js';
 import { SealedStore, memoryBackend } from '../../src/store/index.js';
-import { collect, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
+import { key, nextKey, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
 
 function setUp(options, backend = memoryBackend()) {
-  const onError = vi.fn();
   const serializer = serializerFor([], options);
   return {
     backend,
-    onError,
-    serializer,
-    store: new SealedStore({ serializer, backend, namespace: 's', onError }),
+    store: new SealedStore({ serializer, backend, namespace: 's' }),
   };
 }
 
@@ -63,11 +60,11 @@ describe('clear(where)', () => {
   });
 });
 
-test('a record under an erased key is gone, and no error', async () => {
-  const { store, serializer, onError } = setUp();
-  await store.set('a', 1);
-  vi.spyOn(serializer, 'deserialize').mockRejectedValue(new SealpackError('ERR_KEY_ERASED', 'Erased.'));
-  expect([await store.get('a'), await collect(store.values())]).toEqual([undefined, []]);
-  expect(await store.touch('a', { ttl: 1000 })).toBe(false);
-  expect(onError).not.toHaveBeenCalled();
+test('a read moves no record back from a key that this machine holds as staged', async () => {
+  const { backend, store: ahead } = setUp({ keys: rotatedKeys });
+  const staged = new Keyring([{ ...nextKey, activeFrom: new Date(Date.now() + 600_000) }, key]);
+  const { store: behind } = setUp({ keys: staged }, backend);
+  await behind.set('old', 1);
+  await ahead.set('new', 2);
+  expect([await behind.get('new'), await behind.keyUsage()]).toEqual([2, { k1: 1, k2: 1 }]);
 });

@@ -1,17 +1,75 @@
-import { without } from '../fault.js';
+import { off, without } from '../fault.js';
+
+const SAVE = 'sessions/save.ts';
+const KEEPER = 'sessions/keeper.ts';
+const COOKIE = 'integrations/cookie.ts';
+const SHELF = 'store/sealed-shelf.ts';
 
 export const FAULTS = [
   {
-    promise: 'Store entries, sessions and cookies stay in their place',
-    tests: ['test/store/embedded.test.ts', 'test/integrations'],
+    promise: 'Store entries stay in their place, and a write names what it replaces',
+    tests: ['test/sessions/sealed-store.test.ts', 'test/store/embedded.test.ts'],
     faults: [
       ['store/location.ts', '\\0${namespace}\\0${key}`', '\\0${namespace}`'],
       ['store/location.ts', '\\0${namespace}\\0${key}`', '\\0${key}`'],
-      ['store/sealed-store.ts', "hasCode(error, 'ERR_EXPIRED')", 'true'],
-      ['integrations/express-session.ts', 'if (!isBadRecord(error)) throw error;', ''],
-      ['integrations/express-session.ts', '(current) => current && (', '(current) => ('],
-      ['integrations/cookie.ts', '\\0${name}`', '`'],
-      without('integrations/cookie.ts', "encrypt: 'all'"),
+      [SHELF, "hasCode(error, 'ERR_EXPIRED')", 'true'],
+      ['store/sealed-store.ts', 'records.replace(tested, undefined)', 'records.delete(tested.key)'],
     ],
+  },
+  {
+    promise: 'A cookie is encrypted and bound to its name, and a stale one hides no valid one',
+    tests: ['test/integrations/cookie.test.ts'],
+    faults: [
+      [COOKIE, '\\0${name}`', '`'],
+      without(COOKIE, "encrypt: 'all'"),
+      [COOKIE, 'firsts.slice(0, MAX_CANDIDATES)', 'firsts.slice(0, 1)'],
+      [COOKIE, 'texts.slice(0, MAX_CANDIDATES)', 'texts'],
+    ],
+  },
+  {
+    promise: 'An outage logs nobody out',
+    tests: ['test/integrations/express-session.test.ts'],
+    faults: [without(KEEPER, 'if (!isBadRecord(error)) throw error;')],
+  },
+  {
+    promise: 'A logout stays, and overlapping requests keep their changes',
+    tests: ['test/sessions/races.test.ts'],
+    faults: [
+      [SAVE, 'records.replace(target, value, { ttl })', 'records.overwrite(target.key, value, { ttl })'],
+      [SAVE, 'changesSince(hold.baseline, data)', 'changesSince(undefined, data)'],
+      off(SAVE, 'stored.owner?.user !== loaded.owner?.user'),
+      without('sessions/baseline.ts', 'delete merged[name]'),
+      ['integrations/express-session/loans.ts', "!loan || 'toJSON' in data", 'true'],
+      [SAVE, 'isContinued ? predecessor : undefined', 'undefined'],
+    ],
+  },
+  {
+    promise: 'A revocation misses no session, and no use extends maxLifetime',
+    tests: ['test/sessions/revocation.test.ts'],
+    faults: [
+      off(KEEPER, '(await this.owners!.isRevoked(key, owner))'),
+      off(KEEPER, 'this.lifeLeft(value) <= 0'),
+      off('sessions/owners.ts', 'interrupts(revocation, handle, begunAt)'),
+      ['sessions/revocations.ts', 'since: oldestValid(seen.value, spare)', 'since: 0'],
+      ['sessions/revocations.ts', 'generation <= (revocation?.generation ?? 0)', 'true'],
+      ['sessions/revocations.ts', "this.#records.keyOf(user, 'revocation')", 'user'],
+      ['sessions/directory.ts', 'owners.userOf(value) === user', 'true'],
+      off(SAVE, '!existing && reading.value !== undefined'),
+    ],
+  },
+  {
+    promise: 'A login gets a new id, and a new id brings back no session',
+    tests: ['test/sessions/sessions.test.ts'],
+    faults: [
+      off('sessions/session.ts', 'stored && user !== stored.owner?.user'),
+      without(SAVE, 'await keeper.destroy(handle);'),
+      [SAVE, 'owners.carryOver(before.reading.key, former)', 'former'],
+      without(SAVE, ', ...this.#changes.kept'),
+    ],
+  },
+  {
+    promise: "An erased tenant's entries and sessions are gone, and no outage",
+    tests: ['test/sessions/erasure.test.ts'],
+    faults: [off(SHELF, "hasCode(error, 'ERR_KEY_ERASED')"), off(SAVE, "hasCode(error, 'ERR_KEY_ERASED')")],
   },
 ];

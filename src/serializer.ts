@@ -17,7 +17,7 @@ import type { WriteSettings } from './graph/write/walk.js';
 import { KeySource } from './keys/key-source.js';
 import type { KeyProvider } from './keys/key.js';
 import { type Context, captureContext } from './record/context.js';
-import { parseEnvelope } from './record/envelope.js';
+import { classTable, parseEnvelope } from './record/envelope.js';
 import { Sealer } from './record/sealer.js';
 import type { Tree } from './record/trees.js';
 import { Workspace } from './record/workspace.js';
@@ -220,9 +220,10 @@ export class Serializer {
 
   /** @internal What `serialize` would encode, for telling whether a value has changed. */
   snapshot(value: unknown): Tree {
-    const { secret } = capture(value, this.#settings, { encrypt: 'all' });
+    const { classes, secret } = capture(value, this.#settings, { encrypt: 'all' });
     copyBlobs(secret);
-    return secret;
+    // The tokens only number the classes.
+    return { pages: [classTable(classes), ...secret.pages], blobs: secret.blobs };
   }
 
   /**

@@ -5,10 +5,21 @@ import { setTimeout } from 'node:timers/promises';
 import { runInNewContext, runInThisContext } from 'node:vm';
 import { unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
+import { sameTree } from '../../src/record/trees.js';
 import { defineClass, inspect, toDocument } from '../../src/index.js';
 import { CASES } from '../support/cases.js';
 import { describeValue } from '../support/describe.js';
-import { Box, SECRET, codeOf, errorOf, holds, make, roundTrip, serializerFor } from '../support/setup.js';
+import {
+  Box,
+  SECRET,
+  classNamed,
+  codeOf,
+  errorOf,
+  holds,
+  make,
+  roundTrip,
+  serializerFor,
+} from '../support/setup.js';
 
 const serializer = serializerFor();
 
@@ -88,6 +99,13 @@ test.each([
     message: error.message,
     stack: error.stack,
   });
+});
+
+test('a snapshot tells apart two classes with the same fields', () => {
+  const types = [classNamed('Card'), classNamed('Iban')];
+  const both = serializerFor(types);
+  const [card, again, iban] = [0, 0, 1].map((index) => both.snapshot(make(types[index], { text: 'x' })));
+  expect([sameTree(card, again), sameTree(card, iban)]).toEqual([true, false]);
 });
 
 test('the cure for a property named by a symbol works', () => {

@@ -10,7 +10,7 @@
 import { SealpackError } from '../../base/errors.js';
 import { warnOnce } from '../../base/reporting.js';
 import { sleep, within } from '../../base/timers.js';
-import { type SealedStore, backOff } from '../sealed-store.js';
+import { type Reading, type SealedStore, backOff } from '../sealed-store.js';
 import { type TenantRecord, checkRecord, newTenant } from './record.js';
 import { type Moment, type Sighting, sightingOf } from './sighting.js';
 
@@ -75,7 +75,7 @@ export class TenantCache {
     return this.#during(tenant, (traffic) => {
       traffic.nextRead ??= Promise.allSettled([traffic.reading]).then(() => {
         traffic.nextRead = undefined;
-        const reading = this.#ask(tenant, traffic, () => this.#store.get(tenant));
+        const reading = this.#ask(tenant, traffic, async () => (await this.#read(tenant)).value);
         return (traffic.reading = reading.finally(() => (traffic.reading = undefined)));
       });
       return traffic.nextRead;
@@ -116,7 +116,7 @@ export class TenantCache {
   change(tenant: string, change: (record: TenantRecord | undefined) => TenantRecord): Promise<Sighting> {
     const write = async (): Promise<TenantRecord> => {
       for (let conflicts = 0; ; conflicts++) {
-        const seen = await this.#store.read(this.#store.keyOf(tenant));
+        const seen = await this.#read(tenant);
         checkRecord(seen.value);
         const next = change(seen.value);
         if (next === seen.value || (await this.#store.replace(seen, next))) return next;
@@ -128,6 +128,11 @@ export class TenantCache {
 
   forget(tenant: string): void {
     this.#sightings.delete(tenant);
+  }
+
+  /** Not `get`, which would move the record to this process's root key: a look at a tenant writes nothing. */
+  #read(tenant: string): Promise<Reading<TenantRecord>> {
+    return this.#store.read(this.#store.keyOf(tenant));
   }
 
   #isCurrent({ asked }: Sighting): boolean {

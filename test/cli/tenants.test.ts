@@ -1,0 +1,95 @@
+import { join } from 'node:path';
+import Database from 'libsql';
+import { expect, test } from 'vitest';
+import { SealedStore, TenantKeys, sqliteBackend } from '../../src/store/index.js';
+import { cli, entryOf, key, nextKey, rejects, scratchFolder, serializerFor } from '../support/setup.js';
+import { asides } from './fixtures.js';
+
+async function withTenant(name = 'acme') {
+  const path = join(scratchFolder(), 'keys.db');
+  const serializer = serializerFor();
+  const backend = sqliteBackend(new Database(path));
+  const store = new SealedStore({ serializer, backend, namespace: 'tenant-keys' });
+  const tenants = new TenantKeys({ store, cacheFor: 0 });
+  const own = serializer.withKeys(tenants.keysOf(name));
+  const run = (parameters, { input, env } = {}) =>
+    cli(['tenants', parameters[0], '--namespace', 'tenant-keys', ...parameters.slice(1)], {
+      input,
+      env: { SEALPACK_KEYS: entryOf(key), SEALPACK_STORE_URL: `sqlite:${path}`, ...env },
+    });
+  async function json(parameters, options) {
+    const result = await run([...parameters, '--json'], options);
+    return result.status === 0 ? JSON.parse(result.stdout) : [result.status, asides(result)[0].error.code];
+  }
+  return { store, tenants, own, run, json, record: await own.serialize('value') };
+}
+
+test('show, rotate and retire', async () => {
+  const { tenants, own, run, json, record } = await withTenant();
+  const [{ id: old }] = (await json(['show', 'acme'])).keys;
+  const { keyId } = await json(['rotate', 'acme']);
+  const { keyId: searchKey } = await json(['rotate', 'acme', '--search']);
+  expect((await tenants.keysOf('acme').currentKey()).id).toBe(keyId);
+  const lines = (await run(['show', 'acme'])).stdout.trim().split('\n');
+  expect(lines.map((line) => line.split(/ +/).slice(0, 3))).toEqual([
+    [keyId, 'data', 'writes'],
+    [old, 'data', 'reads'],
+    [searchKey, 'search', 'staged'],
+    [expect.any(String), 'search', 'writes'],
+  ]);
+
+  expect(await json(['retire', 'acme', keyId])).toEqual([2, 'ERR_USAGE']);
+  expect(await json(['retire', 'acme', old])).toEqual([1, 'ERR_KEY_IN_USE']);
+  expect(await own.deserialize(record)).toBe('value');
+  expect(await json(['retire', 'acme', old, '--cache-for', '0'])).toMatchObject({ retired: old });
+  await rejects(own.deserialize(record), 'ERR_KEY_NOT_FOUND');
+});
+
+test("erase asks for the tenant's name again", async () => {
+  const { own, json, record } = await withTenant();
+  for (const input of ['', 'yes\n', 'Acme\n'])
+    expect(await json(['erase', 'acme'], { input })).toEqual([1, 'ERR_NOT_CONFIRMED']);
+  expect(await own.deserialize(record)).toBe('value');
+  expect(await json(['erase', 'acme'], { input: 'acme\r\n' })).toMatchObject({ hadKeys: true });
+  await rejects(own.deserialize(record), 'ERR_KEY_ERASED');
+});
+
+test('erase --yes does not ask, can be repeated, and is final', async () => {
+  const { json } = await withTenant();
+  const { erasedAt } = await json(['erase', 'acme', '--yes']);
+  expect(await json(['erase', 'acme', '--yes'])).toEqual({
+    tenant: 'acme',
+    state: 'erased',
+    erasedAt,
+    hadKeys: false,
+  });
+  expect(await json(['show', 'acme'])).toMatchObject({ state: 'erased', erasedAt, keys: [] });
+  expect(await json(['rotate', 'acme'])).toEqual([1, 'ERR_KEY_ERASED']);
+});
+
+test('a wrong name, namespace or root key is no success, and changes nothing', async () => {
+  const { store, tenants, own, json, record } = await withTenant();
+  for (const parameters of [
+    ['show', 'acne'],
+    ['rotate', 'acne'],
+    ['erase', 'acne', '--yes'],
+    ['erase', 'acme', '--yes', '--namespace', 'tenants'],
+  ]) {
+    expect(await json(parameters)).toEqual([1, 'ERR_NOT_FOUND']);
+  }
+  const env = { SEALPACK_KEYS: entryOf(nextKey) };
+  expect(await json(['erase', 'acme', '--yes', '--force'], { env })).toEqual([1, 'ERR_KEY_NOT_FOUND']);
+  expect(await store.keyUsage()).toEqual({ k1: 1 });
+  expect(await own.deserialize(record)).toBe('value');
+
+  expect(await json(['erase', 'acne', '--yes', '--force'])).toMatchObject({ hadKeys: false });
+  expect((await tenants.status('acne')).state).toBe('erased');
+});
+
+test("a tenant's name cannot drive the terminal", async () => {
+  const name = 'a\u009b2J\u202e';
+  const { run } = await withTenant(name);
+  const { stdout } = await run(['show', name, '--json']);
+  expect(JSON.parse(stdout).tenant).toBe(name);
+  expect(stdout).not.toMatch(/[\u009b\u202e]/);
+});

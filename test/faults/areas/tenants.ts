@@ -1,0 +1,64 @@
+import { off, without } from '../fault.js';
+
+const [cache, provider, record, tenantKeys] = ['cache', 'provider', 'record', 'tenant-keys'].map(
+  (name) => `store/tenants/${name}.ts`,
+);
+const tests = ['test/store/tenant-keys.test.ts'];
+
+export const FAULTS = [
+  {
+    promise: "A tenant's key is random, made once, by a write, and stored before it seals",
+    tests,
+    faults: [
+      [record, 'crypto.getRandomValues(new Uint8Array(KEY_LENGTH))', 'new Uint8Array(KEY_LENGTH).fill(1)'],
+      [cache, 'record ?? newTenant(this.now())', 'newTenant(this.now())'],
+      [cache, '(await this.#store.replace(seen, next))', '(await this.#store.replace(seen, next), true)'],
+      [provider, 'currentId(): MaybePromise', 'unused(): MaybePromise'],
+      [tenantKeys, 'create = false', 'create = true'],
+    ],
+  },
+  {
+    promise: 'An erasure is final, holds at once here, and within cacheFor elsewhere',
+    tests,
+    faults: [
+      [
+        tenantKeys,
+        'isErased(record) ? record : change(record)',
+        'change(isErased(record) ? undefined : record)',
+      ],
+      [tenantKeys, '{ erasedAt: this.#cache.now() }', 'record'],
+      without(tenantKeys, 'this.#cache.forget(tenant);'),
+      off(cache, 'last.arrived > asked.order'),
+      [cache, 'Math.abs(this.now() - asked.time) < cacheFor', 'true'],
+      [cache, 'performance.now() - asked.ticks < cacheFor', 'true'],
+      [cache, 'this.#isCurrent(sighting) ? sighting : this.readAnew(tenant)', 'sighting'],
+    ],
+  },
+  {
+    promise: 'A missing or foreign entry is no erasure, and a key that writes is not retired',
+    tests,
+    faults: [
+      [provider, "if (sighting.state === 'erased') throw", "if (sighting.state !== 'active') throw"],
+      [record, 'Object.keys(record!).length === 1', 'true'],
+      [record, 'index <= keys.indexOf', 'index === keys.indexOf'],
+      [record, 'index <= keys.indexOf', 'index < keys.indexOf'],
+    ],
+  },
+  {
+    promise: "A tenant's new key is found at once, with few loads and a bounded cache",
+    tests,
+    faults: [
+      [provider, 'sighting.asked.order > calledAt', 'true'],
+      [tenantKeys, '2 * this.#cacheFor', '0'],
+      [cache, 'sinceMiss >= MISS_COOLDOWN_MS', 'true'],
+      [record, 'mark === known.mark', 'true'],
+      [cache, 'traffic.nextRead ??=', 'traffic.nextRead ='],
+      [cache, 'this.#sightings.size < this.#settings.cacheSize', 'true'],
+    ],
+  },
+  {
+    promise: 'The command line erases only a tenant that exists, and asks first',
+    tests: ['test/cli/tenants.test.ts'],
+    faults: [off('cli/tenants.ts', '!options.yes'), off('cli/tenants.ts', '!options.force')],
+  },
+];

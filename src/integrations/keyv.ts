@@ -1,6 +1,7 @@
 import { usageError } from '../base/errors.js';
-import { notify, warnOnce } from '../base/reporting.js';
-import { type Reading, type SealedStore, checkStore } from '../store/sealed-store.js';
+import { warnOnce } from '../base/reporting.js';
+import type { Reading } from '../store/sealed-shelf.js';
+import { type SealedStore, checkStore } from '../store/sealed-store.js';
 
 type Namespace = string | undefined;
 
@@ -135,14 +136,14 @@ export class KeyvSealed {
   async clear(): Promise<void> {
     if (this.#sharers.size > 1) throw usageError(`Nothing was cleared. ${SHARED_ADVICE}`);
     const namespace = this.#namespace;
-    const report = (error: unknown): void => notify(this.#store.onError, error);
-    for await (const found of this.#store.readings()) {
+    const { records } = this.#store;
+    for await (const found of records.readings()) {
       let reading: Reading<Entry> = found;
       // A swap is lost to a write, but also to a key rotation or another clear, so the entry is looked at again.
       while (reading.value) {
         const next = this.#cleared(reading.value, namespace);
-        if (next === reading.value || (await this.#store.replace(reading, next))) break;
-        reading = await this.#store.readOrReport(reading.key, report);
+        if (next === reading.value || (await records.replace(reading, next))) break;
+        reading = await records.readOrReport(reading.key);
       }
     }
   }

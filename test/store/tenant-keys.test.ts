@@ -56,8 +56,8 @@ describe('the first key', () => {
 
   test("does not serve another tenant whose entry is replaced by this one's", async () => {
     const { here, there, backend, namespace, record } = await pair();
-    const entry = await backend.get(namespace, here.keyStore.keyOf('acme'));
-    await backend.set(namespace, here.keyStore.keyOf('globex'), entry);
+    const entry = await backend.get(namespace, here.keyStore.records.keyOf('acme'));
+    await backend.set(namespace, here.keyStore.records.keyOf('globex'), entry);
     await expect(there.of('globex').deserialize(record)).rejects.toMatchObject({
       code: 'ERR_KEY_PROVIDER',
       cause: { code: 'ERR_AUTHENTICATION' },

@@ -10,7 +10,8 @@
 import { SealpackError } from '../../base/errors.js';
 import { warnOnce } from '../../base/reporting.js';
 import { sleep, within } from '../../base/timers.js';
-import { type Reading, type SealedStore, backOff } from '../sealed-store.js';
+import { type Reading, backOff } from '../sealed-shelf.js';
+import type { SealedStore } from '../sealed-store.js';
 import { type TenantRecord, checkRecord, newTenant } from './record.js';
 import { type Moment, type Sighting, sightingOf } from './sighting.js';
 
@@ -119,7 +120,7 @@ export class TenantCache {
         const seen = await this.#read(tenant);
         checkRecord(seen.value);
         const next = change(seen.value);
-        if (next === seen.value || (await this.#store.replace(seen, next))) return next;
+        if (next === seen.value || (await this.#store.records.replace(seen, next))) return next;
         await backOff(conflicts);
       }
     };
@@ -132,7 +133,7 @@ export class TenantCache {
 
   /** Not `get`, which would move the record to this process's root key: a look at a tenant writes nothing. */
   #read(tenant: string): Promise<Reading<TenantRecord>> {
-    return this.#store.read(this.#store.keyOf(tenant));
+    return this.#store.records.read(this.#store.records.keyOf(tenant));
   }
 
   #isCurrent({ asked }: Sighting): boolean {

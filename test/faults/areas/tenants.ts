@@ -12,7 +12,11 @@ export const FAULTS = [
     faults: [
       [record, 'crypto.getRandomValues(new Uint8Array(KEY_LENGTH))', 'new Uint8Array(KEY_LENGTH).fill(1)'],
       [cache, 'record ?? newTenant(this.now())', 'newTenant(this.now())'],
-      [cache, '(await this.#store.replace(seen, next))', '(await this.#store.replace(seen, next), true)'],
+      [
+        cache,
+        '(await this.#store.records.replace(seen, next))',
+        '(await this.#store.records.replace(seen, next), true)',
+      ],
       [provider, 'currentId(): MaybePromise', 'unused(): MaybePromise'],
       [tenantKeys, 'create = false', 'create = true'],
     ],

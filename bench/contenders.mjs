@@ -9,7 +9,9 @@ import * as devalue from 'devalue';
 import Fastify from 'fastify';
 import * as ironWeb from 'iron-webcrypto';
 import { CompactEncrypt, compactDecrypt } from 'jose';
+import sodium from 'sodium-native';
 import { SuperJSON } from 'superjson';
+import { sodiumEngine } from '../dist/crypto/sodium.js';
 import { Customer, Order, READ, SECRET_FIELDS, Session, WRITE, serializerWith } from './workloads.mjs';
 
 const key = new Uint8Array(randomBytes(32));
@@ -24,6 +26,7 @@ function sealpackWith(options) {
   };
 }
 export const sealpack = sealpackWith();
+export const sealpackSodium = sealpackWith({ engine: sodiumEngine(sodium) });
 export const sealpackXaes = sealpackWith({ suite: 'xaes-256-gcm' });
 
 const shared = serializerWith();

@@ -67,6 +67,52 @@ export function megabyteDocument() {
   return { ...rest, data: Object.fromEntries(features) };
 }
 
+const many = (length, each) => Array.from({ length }, (_, index) => each(index));
+const WORDS = 'the order was shipped to a customer in Zürich after payment and review of its address'.split(
+  ' ',
+);
+const sentence = (seed, length) =>
+  many(length, (index) => WORDS[(seed * 7 + index * index) % WORDS.length]).join(' ');
+
+function apiRow(id) {
+  return {
+    id,
+    email: `user${id}@example.com`,
+    active: id % 3 > 0,
+    balance: id * 1.37,
+    createdAt: new Date(1_798_761_600_000 + id * 1000).toISOString(),
+    tags: WORDS.slice(id % 5, (id % 5) + (id % 4)),
+    address: { street: `${id} Main Street`, zip: String(10_000 + id), floor: null },
+  };
+}
+
+function outline(id) {
+  const point = (index) => [8 + Math.sin(id + index), 47 + Math.cos(id * index)];
+  return { type: 'Feature', id, geometry: { type: 'LineString', coordinates: many(100, point) } };
+}
+
+function syntaxTree(depth, start = 0) {
+  if (depth === 0) return { type: 'Identifier', start, name: WORDS[start % WORDS.length] };
+  const [left, right] = [0, 1].map((side) => syntaxTree(depth - 1, 2 * start + side));
+  return { type: 'BinaryExpression', start, operator: '+', left, right };
+}
+
+/** Each is what `JSON.parse` gives, as an application would hold it. */
+const parsed = (build) => () => JSON.parse(JSON.stringify(build()));
+
+/** JSON documents of 1 to 5 MB, by shape. Only the first two are real data. */
+export const DOCUMENTS = {
+  'caniuse, first features': megabyteDocument,
+  'caniuse, whole': largeDocument,
+  'rows of an API': parsed(() => many(10_000, apiRow)),
+  coordinates: parsed(() => many(700, outline)),
+  articles: parsed(() => many(1000, (id) => ({ id, title: sentence(id, 6), body: sentence(id, 600) }))),
+  'one wide object': parsed(() =>
+    Object.fromEntries(many(30_000, (id) => [`message.${id}`, sentence(id, 5)])),
+  ),
+  'a deep tree': parsed(() => syntaxTree(14)),
+};
+
 /** Inputs that grow in one direction each, and their smaller size. */
 export const GROWING = {
   wide: [

@@ -2,9 +2,9 @@
 import { once } from 'node:events';
 import { Passport } from 'passport';
 import { Strategy } from 'passport-local';
-import { Keyring, Serializer } from 'sealpack';
-import { SessionStore } from 'sealpack/express-session';
-import { SealedStore } from 'sealpack/store';
+import { Keyring, Serializer } from '../../dist/index.js';
+import { SessionStore } from '../../dist/integrations/express-session.js';
+import { SealedStore } from '../../dist/store/index.js';
 import { raceApp, userOf } from '../sessions/race-app.mjs';
 import { openBackend } from '../support/open-backend.mjs';
 

@@ -9,7 +9,7 @@ import { type RotationOptions, type RotationProgress, countByKey, rotateAll } fr
 import { type Reading, SealedShelf, type WriteOptions, backOff, hasExpiry } from './sealed-shelf.js';
 import { Shelf } from './shelf.js';
 
-export { type Reading, type WriteOptions, backOff };
+export type { WriteOptions };
 
 /** Options of `new SealedStore`. */
 export interface SealedStoreOptions {
@@ -139,31 +139,6 @@ export class SealedStore<T = unknown> {
   /** Removes the backend's expired rows now, and returns how many. Writes also do it, once a minute. */
   purge(): Promise<number> {
     return this.#shelf.purge();
-  }
-
-  /** @internal */
-  keyOf(id: string): string {
-    return this.records.keyOf(id);
-  }
-
-  /** @internal */
-  read(key: string): Promise<Reading<T>> {
-    return this.records.read(key);
-  }
-
-  /** @internal */
-  readOrReport(key: string, report: (error: unknown) => void): Promise<Reading<T>> {
-    return this.records.readOrReport(key, report);
-  }
-
-  /** @internal */
-  readings(): AsyncGenerator<Reading<T>> {
-    return this.records.readings();
-  }
-
-  /** @internal */
-  replace(seen: Reading<T>, next: T | undefined, options?: WriteOptions): Promise<Reading<T> | undefined> {
-    return this.records.replace(seen, next, options);
   }
 
   async #update(

@@ -15,6 +15,7 @@ export {
   toText,
 } from './graph/views/record-forms.js';
 export type { StandardSchema } from './graph/read/expectations.js';
+export { redactForLogger } from './graph/views/redact-for-logger.js';
 export { redact } from './graph/views/redact.js';
 export {
   type Key,

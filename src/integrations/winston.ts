@@ -1,5 +1,5 @@
 import { isObject, putProperty } from '../graph/properties.js';
-import { redact } from '../graph/views/redact.js';
+import { redactForLogger } from '../graph/views/redact-for-logger.js';
 
 /** Where winston keeps the arguments that followed the message. */
 const SPLAT = Symbol.for('splat');
@@ -15,7 +15,7 @@ export const hideMarkedFields = {
   transform<T extends object>(info: T): T {
     const entry = info as Entry;
     const splat = (entry[SPLAT] ?? []) as unknown[];
-    const [redacted, hiddenSplat] = redact([entry, splat]) as [unknown, unknown[]];
+    const [redacted, hiddenSplat] = redactForLogger([entry, splat]) as [unknown, unknown[]];
     // The entry may be the application's own object, so it is never written to.
     const copy = redacted === entry ? shallowCopy(entry) : asEntry(redacted, entry);
     for (const symbol of Object.getOwnPropertySymbols(entry)) copy[symbol] = entry[symbol];
@@ -29,7 +29,7 @@ function shallowCopy(entry: Entry): Entry {
   return Object.create(Object.getPrototypeOf(entry), Object.getOwnPropertyDescriptors(entry));
 }
 
-/** `redact` gives a placeholder for an entry that is secret as a whole. A marked class may hide `level` too. */
+/** An entry that is secret as a whole has become a placeholder. A marked class may hide `level` too. */
 function asEntry(redacted: unknown, entry: Entry): Entry {
   const copy = isObject(redacted) ? (redacted as Entry) : { message: redacted };
   copy.level = entry.level;

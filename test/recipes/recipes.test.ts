@@ -16,7 +16,7 @@ test('each third-party value comes back working, and is secret in an encrypted f
   const lines = await follow(
     'Third-party values',
     `import { generateKeyPairSync } from 'node:crypto';
-import { inspect, redact } from 'sealpack';
+import { inspect } from 'sealpack';
     const pair = generateKeyPairSync('ec', { namedCurve: 'P-256' });
     const paris = DateTime.fromISO('2026-03-28T12:00', { zone: 'Europe/Paris', locale: 'fr' });
     const failure = new HttpError(404, 'gone', { cause: new RangeError('inner') });
@@ -25,6 +25,7 @@ import { inspect, redact } from 'sealpack';
       ['Decimal', new Decimal('-0'), (a, b) => b.eq(a) && b.isNeg()],
       ['ObjectId', new ObjectId(), (a, b) => b.equals(a)],
       ['DateTime', paris, (a, b) => b.plus({ days: 1 }).equals(a.plus({ days: 1 }))],
+      ['local DateTime', DateTime.now(), (a, b) => b.equals(a)],
       ['Dayjs', dayjs(1234), (a, b) => b.add(1, 'day').isSame(a.add(1, 'day'))],
       ['Temporal', Temporal.Now.zonedDateTimeISO('Asia/Tokyo'), (a, b) => b.equals(a)],
       ['secret key', createSecretKey(Buffer.from('0123456789abcdef')), sameKey],
@@ -53,7 +54,9 @@ import { inspect, redact } from 'sealpack';
   const row = (name, inClearField) =>
     `${name} true true ${inClearField} "[encrypted]" [encrypted] ERR_CLASS_NOT_ALLOWED`;
   expect(lines).toEqual([
-    ...['Decimal', 'ObjectId', 'DateTime', 'Dayjs', 'Temporal'].map((name) => row(name, 'clear')),
+    ...['Decimal', 'ObjectId', 'DateTime', 'local DateTime', 'Dayjs', 'Temporal'].map((name) =>
+      row(name, 'clear'),
+    ),
     ...['secret key', 'private key', 'public key'].map((name) => row(name, 'encrypted')),
     row('HttpError', 'clear'),
     'ERR_UNSERIALIZABLE',
@@ -74,7 +77,7 @@ test.each(['@nestjs/common', 'nest12'])(
     log.info('%j', account);
     log.info({ list: [account] }, 'text');
     log.error(failure);
-    log.child({ account: redact(account) }).info('text');
+    log.child({ account: redactForLogger(account) }).info('text');
     log.child({}).info({ account });
     logger.info(account);
     logger.info('text', { account });
@@ -105,6 +108,31 @@ test.each(['@nestjs/common', 'nest12'])(
   },
 );
 
+test('the loggers show no more than toJSON does, and pino still knows a request and an error', async () => {
+  const lines = await follow(
+    'Loggers',
+    `import { IncomingMessage } from 'node:http';
+import { Socket } from 'node:net';
+import mongoose from 'mongoose';
+import { stdSerializers } from 'pino';
+    const toJSON = { transform: (_: unknown, { password, _id, ...rest }: any) => rest };
+    const Users = mongoose.model('User', new mongoose.Schema({ password: String, account: {} }, { toJSON }));
+    const user = new Users({ password: 'hash', account: new Account() });
+    log.info({ user });
+    logger.info('text', { user });
+    nestLogger.log({ user });
+    const req = Object.assign(new IncomingMessage(new Socket()), { method: 'GET', headers: { host: 'here' }, user: new Account() });
+    log.child({}, { serializers: stdSerializers }).info(req);
+    log.error(new (class Refusal extends Error { account = new Account(); })());
+    await new Promise((resolve) => setTimeout(resolve, 200));`,
+  );
+  const user = '{"user":{"account":{"email":"ada@example.com","iban":"[encrypted]"}}}'.slice(1, -1);
+  expect(lines.filter((line) => line.includes(user))).toHaveLength(3);
+  expect(lines).toContainEqual(expect.stringMatching(/^\{"level":30,"req":\{"method":"GET".*"host":"here"/));
+  expect(lines).toContainEqual(expect.stringContaining('"type":"Refusal"'));
+  expect(lines.join()).not.toMatch(/hash|DE02/);
+});
+
 test('a document saved through Mongoose opens, and an edit or an added field is named', async () => {
   const lines = await follow(
     'Mongoose',
@@ -119,7 +147,7 @@ test('a document saved through Mongoose opens, and an edit or an added field is 
       return saved;
     }
     const saved = standIn(Accounts);
-    await saveAccount(Object.assign(new Account(), { prefs: { inner: {} } }));
+    await saveAccount(Object.assign(new Account(), { id: 7, prefs: { inner: {} } }));
     console.log(Object.keys(saved[0]).sort().join());
     console.log(await outcome(findAccount('ada@example.com')));
     console.log(await outcome(serializer.deserialize((await Accounts.findOne().where({ email: 'ada@example.com' }).lean())!, { context: 'ada@example.com' })));
@@ -136,9 +164,9 @@ test('a document saved through Mongoose opens, and an edit or an added field is 
         console.log(await outcome(serializer.deserialize<any>(form).then(({ iban }) => iban)));
     }`,
   );
-  const whole = '{"email":"ada@example.com","iban":"DE02","prefs":{"inner":{}}}';
+  const whole = '{"email":"ada@example.com","iban":"DE02","id":7,"prefs":{"inner":{}}}';
   expect(lines).toEqual([
-    '__v,_id,_sealpack,email',
+    '__v,_id,_sealpack,email,id',
     whole,
     whole,
     'ERR_AUTHENTICATION admin',
@@ -158,8 +186,8 @@ test('a YAML document opens with awkward clear values, and not after an edit', a
     console.log(await outcome(serializer.deserialize(parse(text.replace('ada@', 'eve@')), { context: 'account.yaml' })));
     console.log(await outcome(serializer.deserialize(parse('\\uFEFF# a comment\\r\\n' + text.replaceAll('\\n', '\\r\\n')), { context: 'account.yaml' })));
     const shared = { a: 1 };
-    const awkward = ['no', '~', '007', '1e3', 1e21, 0.1, ' two\\n lines \\n\\n', '\\r\\x1b\\u2028', new Date(0), 2n ** 70n, shared, shared, {}, { '<<': 1, '': null }];
-    const written = stringify(toDocument(serializer.serializeSync(Object.assign(new Account(), { awkward }))));
+    const awkward = ['no', '~', '007', '1e3', 1e21, 0.1, ' two\\n lines \\n\\n', '\\r\\x1b\\u2028', new Date(0), 2n ** 70n, Array(101).fill(shared), ' \\n', {}, { '<<': 1, '': null }];
+    const written = stringify(toDocument(serializer.serializeSync(Object.assign(new Account(), { awkward }))), exact);
     console.log((await serializer.deserialize<any>(parse(written))).awkward.length);`,
   );
   expect(lines).toEqual(['true false', 'ERR_AUTHENTICATION email', ADA, '14']);

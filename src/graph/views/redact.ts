@@ -19,11 +19,20 @@ export function redact(value: unknown): unknown {
   return new Redaction(() => ({})).of(value);
 }
 
-const UNREADABLE = '[unreadable]';
+export const UNREADABLE = '[unreadable]';
+
+/** An object that a redaction has copied. */
+export interface Copied {
+  original: object;
+  copy: object;
+  /** An instance has marks or a stored name. A foreign object is of any other class, and holds one. */
+  kind: 'data' | 'instance' | 'foreign';
+}
 
 export class Redaction {
   /** True once `of` has replaced anything. */
   hidSomething = false;
+  readonly copied: Copied[] = [];
   readonly #blankFor: (plan: ClassPlan) => object;
   readonly #plans = new Map<object, ClassPlan | undefined>();
   readonly #numbers = new Map<object, number>();
@@ -47,9 +56,15 @@ export class Redaction {
       if (secret[object.number]) return this.#hide(ENCRYPTED);
       return object.isForeign && !toHide.has(object.number) ? object.value : this.#blank(object);
     });
-    for (const { value: original, number, contents } of survey.objects) {
+    for (const object of survey.objects) {
+      const { value: original, number, contents } = object;
       const copy = this.#standIns[number];
-      if (isObject(copy) && copy !== original) this.#fill(copy, original, contents!);
+      if (!isObject(copy) || copy === original) continue;
+      this.#fill(copy, original, contents!);
+      const kind = kindOf(object);
+      // A bound toJSON would read the original.
+      if (kind !== 'data' && hasOwnToJson(copy)) Reflect.deleteProperty(copy, 'toJSON');
+      this.copied.push({ original, copy, kind });
     }
     return this.#standInFor(value);
   }
@@ -110,6 +125,15 @@ export class Redaction {
     // toFields may also leave out a field that a mark only resembles or feeds on.
     if (plan.options.toFields && (plan.encryptAll || plan.guarded.length > 0)) this.hidSomething = true;
   }
+}
+
+function kindOf({ contents, isForeign }: Surveyed): Copied['kind'] {
+  if ('plan' in contents!) return 'instance';
+  return isForeign ? 'foreign' : 'data';
+}
+
+export function hasOwnToJson(object: object): boolean {
+  return typeof Object.getOwnPropertyDescriptor(object, 'toJSON')?.value === 'function';
 }
 
 /** The objects from which an instance, a secret or something unread can be reached. */

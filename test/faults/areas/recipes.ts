@@ -18,6 +18,21 @@ export const FAULTS = [
     ],
   },
   {
+    promise: 'A log shows no more than toJSON does, and toJSON sees no secret',
+    tests: ['test/redact-for-logger.test.ts'],
+    faults: [
+      without('graph/views/redact-for-logger.ts', 'keepToJson(copied);'),
+      [
+        'graph/views/redact-for-logger.ts',
+        "kind === 'instance' ? Object.create(prototype, fields) : copy",
+        'original',
+      ],
+      off('graph/views/redact-for-logger.ts', "kind === 'instance' && hasOwnToJson(original)"),
+      off('graph/views/redact-for-logger.ts', 'again.hidSomething'),
+      off('graph/views/redact.ts', "kind !== 'data' && hasOwnToJson(copy)"),
+    ],
+  },
+  {
     promise: 'winston shows no marked field',
     project: 'recipes',
     tests: ['test/recipes/recipes.test.ts', '-t', 'winston'],

@@ -60,6 +60,9 @@ function openPostgres(connectionString: string): Database {
   const pool = new (loadPeer('pg').exports.Pool)({
     connectionString,
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    // A statement may rightly take long. This notices a server that has vanished meanwhile.
+    keepAlive: true,
+    keepAliveInitialDelayMillis: CONNECT_TIMEOUT_MS,
     allowExitOnIdle: true,
   });
   // An idle connection that breaks is replaced. A query that fails reports its own error.

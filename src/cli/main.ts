@@ -8,8 +8,11 @@ import { addInspectCommand } from './records/inspect.js';
 import { addKeyCommands } from './keys/index.js';
 import { EXIT, printError } from './output.js';
 import { addRotateCommand } from './records/rotate.js';
+import { refuseSecondValues } from './repeated-options.js';
 import { addStoreCommands } from './store/index.js';
 import { addTenantCommands } from './tenants.js';
+
+const LINGER_MS = 500;
 
 function addJsonOption(command: Command): void {
   if (command.commands.length === 0) command.option('--json', 'print the result, and errors, as JSON');
@@ -37,6 +40,7 @@ addStoreCommands(program);
 addColumnCommands(program);
 addTenantCommands(program);
 addJsonOption(program);
+refuseSecondValues(program);
 
 // A reader such as `head` may close the pipe early.
 process.stdout.on('error', (error: NodeJS.ErrnoException) =>
@@ -60,3 +64,9 @@ try {
     process.exitCode = EXIT.usage;
   }
 }
+
+// A client that was given up on may still hold a socket or a timer. All output is written first.
+setTimeout(
+  () => process.stdout.write('', () => process.stderr.write('', () => process.exit())),
+  LINGER_MS,
+).unref();

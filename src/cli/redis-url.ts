@@ -1,4 +1,5 @@
 // From a URL to a client of node-redis or ioredis, for one server or a cluster.
+import { within } from '../base/timers.js';
 import { CONNECT_TIMEOUT_MS } from './database-url.js';
 import { type Peer, loadPeer } from './peers.js';
 
@@ -38,11 +39,18 @@ export function isRedisUrl(url: string): boolean {
   return /^rediss?:\/\//.test(url);
 }
 
+/** A client's own timeout covers the socket only, and a server may take that and then say nothing. */
+function inTime<T>(answer: Promise<T>): Promise<T> {
+  return within(CONNECT_TIMEOUT_MS, answer, () => {
+    throw new Error(`Redis gave no answer in ${CONNECT_TIMEOUT_MS} ms.`);
+  });
+}
+
 async function connect(client: Peer): Promise<Peer> {
   // ioredis gives the reason for a failed connect only as an event. Later, each command reports its own error.
   let reason: unknown;
   client.on('error', (error: unknown) => (reason ??= error));
-  await client.connect().catch((error: unknown) => {
+  await inTime(client.connect()).catch((error: unknown) => {
     throw reason ?? error;
   });
   return client;
@@ -58,7 +66,7 @@ export async function openRedis(url: string): Promise<Peer> {
   const driver = name === 'redis' ? nodeRedis(exports, url) : ioredis(exports, url);
   const client = await connect(driver.single());
   try {
-    if (!String(await client.info('cluster')).includes('cluster_enabled:1')) return client;
+    if (!String(await inTime(client.info('cluster'))).includes('cluster_enabled:1')) return client;
   } catch (error) {
     closeRedis(client);
     throw error;

@@ -11,8 +11,8 @@ export interface StoreOptions {
   keyPrefix?: string;
 }
 
-/** Gives a backend for each other key prefix that has records in this Redis. SQL has none. */
-export type OtherPrefixes = () => Promise<Map<string, Backend>>;
+/** Gives a backend for each other key prefix that has records in this Redis, or in `namespace`. SQL has none. */
+export type OtherPrefixes = (namespace?: string) => Promise<Map<string, Backend>>;
 
 export const URL_HELP = 'sqlite:FILE, redis://HOST or postgres://HOST/DB (default: SEALPACK_STORE_URL)';
 
@@ -28,9 +28,9 @@ async function withRedis<T>(url: string, { keyPrefix = '' }: StoreOptions, use: 
   const client = await openRedis(url).catch((cause: unknown) => {
     throw storageError('Opening the store', cause);
   });
-  async function otherPrefixes(): ReturnType<OtherPrefixes> {
+  async function otherPrefixes(namespace?: string): ReturnType<OtherPrefixes> {
     const prefixes = await redisBackend(client)
-      .keyPrefixes()
+      .keyPrefixes(namespace)
       .catch((cause: unknown) => {
         throw storageError('The store', cause);
       });

@@ -7,6 +7,7 @@ import { readKeyFile } from '../node/key-file.js';
 import { awsKms, passphrase, rsaOaep, vaultTransit } from '../wrappers/index.js';
 import { loadPeer } from './peers.js';
 
+export const PHRASE = 'SEALPACK_PASSPHRASE';
 export const WRAPPER_NAMES = 'passphrase, rsa:PEM_FILE, aws-kms:KEY_ID or vault:[MOUNT/]KEY_NAME';
 
 export const wrapOption = (): Option =>
@@ -18,13 +19,9 @@ function variable(...names: string[]): string {
   return value;
 }
 
-/** `phraseVariables` are where a passphrase may be. The first that is set counts. */
-export function wrapperFrom(
-  spec: string | undefined,
-  phraseVariables = ['SEALPACK_PASSPHRASE'],
-): KeyWrapper | undefined {
+export function wrapperFrom(spec: string | undefined, phraseVariable = PHRASE): KeyWrapper | undefined {
   if (spec === undefined) return undefined;
-  if (spec === 'passphrase') return passphrase(variable(...phraseVariables));
+  if (spec === 'passphrase') return passphrase(variable(phraseVariable));
   const [, kind, target = ''] = /^([\w-]+):(.+)$/.exec(spec) ?? [];
   if (kind === 'rsa') {
     const pem = decodeText(readKeyFile(target));
@@ -42,5 +39,5 @@ export function wrapperFrom(
       keyName: target.slice(slash + 1),
     });
   }
-  throw usageError(`A wrapper is ${WRAPPER_NAMES}. A passphrase goes in ${phraseVariables[0]}.`);
+  throw usageError(`A wrapper is ${WRAPPER_NAMES}. A passphrase goes in ${phraseVariable}.`);
 }

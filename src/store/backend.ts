@@ -11,6 +11,12 @@ export interface BackendSwap {
   next: Uint8Array;
 }
 
+/** Options of `Backend.scan`. A backend that hides nothing needs none. */
+export interface ScanOptions {
+  /** The caller counts no keys, and wants what `get` could read. So entries that the database hides are no error. */
+  visibleOnly?: boolean;
+}
+
 /**
  * Keeps bytes under a namespace and a key, and knows nothing else. An expired entry counts as absent in
  * every method. `ttl` is whole milliseconds from now, or undefined for no expiry.
@@ -32,7 +38,7 @@ export interface Backend {
     ttl: number | undefined | 'keep',
   ): Promise<boolean>;
   /** Pages of entries. An entry that exists throughout the scan comes at least once, or the scan throws. */
-  scan(namespace: string): AsyncIterable<BackendEntry[]>;
+  scan(namespace: string, options?: ScanOptions): AsyncIterable<BackendEntry[]>;
   /** Removes expired entries of all namespaces, and returns how many. */
   purge(): Promise<number>;
   /** Every namespace that has an entry, in any order. Like `scan`, it misses none or it throws. */

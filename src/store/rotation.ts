@@ -146,7 +146,7 @@ export async function rotateAll(
   signal?.throwIfAborted();
   let writing = Promise.resolve();
   try {
-    for await (const page of shelf.scan()) {
+    for await (const page of shelf.scanWhole()) {
       if (shelf.swapsMany) {
         // The database writes one page while the next is read and sealed.
         const swaps = await rotation.swapsFor(page);
@@ -164,33 +164,23 @@ export async function rotateAll(
   return rotation.progress;
 }
 
-/** Needs no key. Given a serializer, it leaves out the records whose key has been erased. */
-export async function countByKey(shelf: Shelf, serializer?: Serializer): Promise<Record<string, number>> {
+/** Needs no key, and asks for none: a record under an erased key counts like any other. */
+export async function countByKey(shelf: Shelf): Promise<Record<string, number>> {
   const counts = new Map<string, number>();
-  const erased = new Set<string>();
-  for await (const page of shelf.scan()) {
+  for await (const page of shelf.scanWhole()) {
     for (const { record } of page) {
       const keyId = keyIdOf(record);
-      if (serializer && !counts.has(keyId) && (await isErased(serializer, record))) erased.add(keyId);
       counts.set(keyId, (counts.get(keyId) ?? 0) + 1);
     }
   }
-  return Object.fromEntries([...counts].filter(([keyId]) => !erased.has(keyId)));
-}
-
-/** Without its context the record does not open, so this only looks its key up. When in doubt, a record counts. */
-function isErased(serializer: Serializer, record: Uint8Array): Promise<boolean> {
-  return serializer.rotate(record).then(
-    () => false,
-    (error: unknown) => hasCode(error, 'ERR_KEY_ERASED'),
-  );
+  return Object.fromEntries(counts);
 }
 
 export function totalOf(usage: Record<string, number>): number {
   return Object.values(usage).reduce((sum, count) => sum + count, 0);
 }
 
-function keyIdOf(record: Uint8Array): string {
+export function keyIdOf(record: Uint8Array): string {
   try {
     return peek(record).keyId;
   } catch {

@@ -1,7 +1,7 @@
 import { storageError, usageError } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
 import { sleep } from '../base/timers.js';
-import type { Backend, BackendEntry, BackendSwap } from './backend.js';
+import type { Backend, BackendEntry, BackendSwap, ScanOptions } from './backend.js';
 
 const PURGE_EVERY_MS = 60_000;
 
@@ -50,10 +50,20 @@ export class Shelf {
     return attempt(() => this.#backend.swapMany!(this.namespace, swaps));
   }
 
-  async *scan(): AsyncGenerator<BackendEntry[]> {
+  /** The entries that `get` could read. */
+  scan(): AsyncGenerator<BackendEntry[]> {
+    return this.#pages({ visibleOnly: true });
+  }
+
+  /** For counts and rotations: it also throws if the database may hide entries from this connection. */
+  scanWhole(): AsyncGenerator<BackendEntry[]> {
+    return this.#pages({});
+  }
+
+  async *#pages(options: ScanOptions): AsyncGenerator<BackendEntry[]> {
     let pausedAt = Date.now();
     try {
-      for await (const page of this.#backend.scan(this.namespace)) {
+      for await (const page of this.#backend.scan(this.namespace, options)) {
         yield page;
         // An embedded backend never waits, and would starve the process's other work.
         if (Date.now() - pausedAt > 20) pausedAt = await sleep(0).then(Date.now);

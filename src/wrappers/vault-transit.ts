@@ -1,7 +1,7 @@
 import { fromAnyBase64, joinBytes, toBase64 } from '../base/bytes.js';
 import { SealpackError, usageError } from '../base/errors.js';
 import { checkDuration, checkOptionNames } from '../base/option-checks.js';
-import { sleep } from '../base/timers.js';
+import { sleep, within } from '../base/timers.js';
 import { KEY_LENGTH } from '../crypto/aead.js';
 import type { KeyWrapper } from '../keys/key.js';
 import { doesNotUnwrap, unwrapRefused } from './refusal.js';
@@ -98,8 +98,13 @@ export function vaultTransit(options: VaultTransitOptions): KeyWrapper {
   if (!token) throw usageError('vaultTransit needs a token.');
   const urls = { encrypt: transitUrl(options, 'encrypt'), decrypt: transitUrl(options, 'decrypt') };
 
+  const askForToken = async (): Promise<string> => (typeof token === 'function' ? token() : token);
+  function noToken(): never {
+    throw failure(`the token function gave no answer in ${timeout} ms`);
+  }
+
   async function post(action: keyof typeof urls, body: object): Promise<Response> {
-    const currentToken = String(typeof token === 'function' ? await token() : token).trim();
+    const currentToken = String(await within(timeout, askForToken(), noToken)).trim();
     // fetch would quote a bad header value in its error.
     if (!/^[!-~]+$/.test(currentToken))
       throw usageError('The Vault token holds characters that no token has.');

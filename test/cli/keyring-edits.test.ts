@@ -118,12 +118,12 @@ test.runIf(isRoot).each([
   const [path] = files('old');
   grant(path, mode, ids);
   chmodSync(dirname(path), 0o777);
-  const script = `const { writeAtomically } = await import('${root}/dist/node/atomic-write.js');
+  const script = `const { writeAtomically } = await import('${root}/src/node/atomic-write.ts');
     process.setgroups([1234]); process.setgid(5555); process.setuid(5555);
     console.log(await writeAtomically(process.argv[1], 'new', { keepAccess: 0o770 }).then(() => 'written', (error) => error.code));`;
-  expect((await run(process.execPath, ['--input-type=module', '-e', script, path])).stdout).toBe(
-    `${outcome}\n`,
-  );
+  expect(
+    (await run(process.execPath, ['--import=tsx', '--input-type=module', '-e', script, path])).stdout,
+  ).toBe(`${outcome}\n`);
   expect([readFileSync(path, 'utf8'), readdirSync(dirname(path))]).toEqual([
     outcome === 'written' ? 'new' : 'old',
     ['f0'],

@@ -1,8 +1,11 @@
-import { generateKeyPairSync } from 'node:crypto';
+import { generateKeyPairSync, randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { readdirSync, statSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { dirname } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { Keyring } from '../../src/index.js';
+import { passphrase, rsaOaep } from '../../src/wrappers/index.js';
 import { VAULT_TOKEN, awsVariables, kmsStandIn, vaultStandIn } from '../support/key-services.js';
 import { cli, entryOf, key, nextKey, serializerFor } from '../support/setup.js';
 import { ringFile } from './fixtures.js';
@@ -127,7 +130,44 @@ test('add refuses another passphrase than the keyring has', async () => {
   ).toMatch(/does not unwrap/);
 });
 
+test('add with an RSA public key refuses the keyring of another wrapper, and says what it could not check', async () => {
+  const [small, large] = [2048, 2056].map((modulusLength) => generateKeyPairSync('rsa', { modulusLength }));
+  const wrap = `rsa:${ringFile(small.publicKey.export({ type: 'spki', format: 'pem' })).path}`;
+  const under = async (wrapper) => entryOf({ id: 'k1', secret: await wrapper.wrap(key) });
+  for (const wrapper of [passphrase('a phrase'), rsaOaep({ publicKey: large.publicKey })]) {
+    const before = await under(wrapper);
+    const { keys, text } = ringFile(before);
+    expect((await keys(['add', '--wrap', wrap])).stderr).toMatch(/did not wrap it.*ERR_KEY_INVALID/);
+    expect(text()).toBe(before);
+  }
+  const own = rsaOaep({ privateKey: small.privateKey });
+  const { keys, text } = ringFile(await under(own));
+  expect((await keys(['add', '--id', 'k2', '--wrap', wrap, '--json'])).stderr).toMatch(
+    /SEALPACK_NOT_VERIFIED/,
+  );
+  expect((await Keyring.unwrap(text(), own)).ids).toEqual(['k2', 'k1']);
+});
+
+test('a key service or a Redis that never answers ends in an error', async () => {
+  const kms = await kmsStandIn();
+  kms.override = 'hang';
+  const silent = createServer((socket) => socket.resume().on('error', () => {})).listen(0, '127.0.0.1');
+  onTestFinished(() => void silent.close());
+  await once(silent, 'listening');
+  const env = { ...awsVariables(kms), SEALPACK_KEYS: entryOf({ id: 'k1', secret: randomBytes(184) }) };
+  expect(
+    await Promise.all([
+      cli(['decrypt', '--wrap', 'aws-kms:alias/a'], { env }),
+      cli(['store', 'usage', `redis://127.0.0.1:${silent.address().port}`]),
+    ]),
+  ).toMatchObject([
+    { status: 1, stderr: expect.stringMatching(/no answer.*ERR_KEY_PROVIDER/) },
+    { status: 1, stderr: expect.stringMatching(/no answer.*ERR_STORAGE/) },
+  ]);
+});
+
 test.each([
+  [['keygen', '--id', 'hunter2', '--id', 'b']],
   [['keygen', '--passphrase=hunter2']],
   [['keygen', '--wrap', 'passphrase:hunter2']],
   [['store', 'usage', 'redis://:hunter2@127.0.0.1:1', '--namespace', 'n']],

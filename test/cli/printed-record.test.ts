@@ -20,6 +20,15 @@ function redisQuoted(record) {
   return `"${[...record].map((byte) => named[byte] ?? plain(byte)).join('')}"`;
 }
 
+function psqlEscaped(record) {
+  const plain = (byte) =>
+    byte >= 32 && byte < 127 ? String.fromCharCode(byte) : `\\${byte.toString(8).padStart(3, '0')}`;
+  return [...record].map((byte) => (byte === 92 ? '\\\\' : plain(byte))).join('');
+}
+
+const framed = (text) =>
+  `+-----+\n| record |\n+-----+\n| ${wrapped(text, 40, '.|\n|.')}   |\n+-----+\n(1 row)\n`;
+
 test.each([
   ['bytes', (record) => record],
   ['bytes and a line end', (record) => Buffer.concat([record, Buffer.from('\r\n')])],
@@ -31,6 +40,15 @@ test.each([
   ["COPY's hex", (record) => `\\\\x${record.toString('hex')}\n`],
   ['a table', (record) => `${table(`\\x${record.toString('hex')}`)}Time: 0.2 ms\n`],
   ['an expanded table', (record) => `-[ RECORD 1 ]--\nrecord | \\x${record.toString('hex')}\n`],
+  ['a timed value', (record) => `Timing is on.\n\\x${record.toString('hex')}\nTime: 1234.5 ms (00:01.234)\n`],
+  ['wrapped hex in a frame', (record) => framed(`\\x${record.toString('hex')}`)],
+  ['wrapped base64 in a frame', (record) => framed(record.toString('base64'))],
+  ["psql's escapes", (record) => table(psqlEscaped(record))],
+  ["psql's escapes, wrapped in a frame", (record) => framed(psqlEscaped(record))],
+  ["psql's escapes as CSV", (record) => `record\n"${psqlEscaped(record).replaceAll('"', '""')}"\n`],
+  ["COPY's escapes", (record) => `${psqlEscaped(record).replaceAll('\\', '\\\\')}\n`],
+  ["redis-cli's JSON", (record) => Buffer.from(`${JSON.stringify(record.toString('latin1'))}\n`, 'latin1')],
+  ["redis-cli's quoted JSON", (record) => `${JSON.stringify(redisQuoted(record).slice(1, -1))}\n`],
   ['base64 in a table', (record) => table(wrapped(record.toString('base64'), 76, '+\n '))],
   ['a document in a table', (record) => table(JSON.stringify(toDocument(record)))],
   ['wrapped base64', (record) => `${wrapped(record.toString('base64'), 76)}\n`],
@@ -65,6 +83,18 @@ test('keeps a last byte that only looks like a line end, and a + that only looks
     expect(toText(read(printed).record)).toBe(toText(record));
 });
 
+test.each([' ', '  .', '+', '|', '"', '\\'])('keeps a record that ends in %j under escapes', (ending) => {
+  const record = sample();
+  record.write(ending, record.length - ending.length);
+  for (const printed of [
+    psqlEscaped(record),
+    table(psqlEscaped(record)),
+    framed(psqlEscaped(record)),
+    redisQuoted(record),
+  ])
+    expect(toText(read(printed).record)).toBe(toText(record));
+});
+
 test('takes the search term off a cell', () => {
   const [term, text] = ['0123456789abcdef'.repeat(2), toText(sample())];
   for (const printed of [`${term}${text}\n`, table(term + text)])
@@ -75,6 +105,7 @@ const hex = `\\x${sample().toString('hex')}`;
 test.each([
   ['nothing', '\n', /empty/],
   ['a missing Redis key', '(nil)\n', /empty/],
+  ['a missing Redis key, as JSON', 'null\n', /empty/],
   ['no row', table(), /one row/],
   ['two rows', table(hex, hex), /several/],
   ['two columns', table(`${hex} | 5`), /one column/],

@@ -64,6 +64,16 @@ test('to another passphrase, needs the new one in a variable of its own', async 
   expect(secretOf(await Keyring.unwrap(text(), passphrase('new')))).toEqual([...key.secret]);
 });
 
+test('to a first passphrase, takes none that is left over from another run', async () => {
+  const { text, keys } = ringFile(entryOf(key));
+  const rewrap = (env) => keys(['rewrap', '--to', 'passphrase'], { env });
+  for (const SEALPACK_PASSPHRASE of ['meant', undefined])
+    expect((await rewrap({ SEALPACK_PASSPHRASE, SEALPACK_NEW_PASSPHRASE: 'left over' })).status).toBe(2);
+  expect(text()).toBe(entryOf(key));
+  await rewrap({ SEALPACK_PASSPHRASE: 'meant' });
+  expect(secretOf(await Keyring.unwrap(text(), passphrase('meant')))).toEqual([...key.secret]);
+});
+
 test('to a public key alone, needs --no-verify', async () => {
   const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
   const [pem] = files(publicKey.export({ type: 'spki', format: 'pem' }));

@@ -104,6 +104,32 @@ test('remove --check refuses while any namespace of any named store uses the key
   expect(Keyring.parse(text()).ids).toEqual(['k2']);
 });
 
+test('remove --check looks in every table that is named, and other commands take only one', async () => {
+  const { url, db, store } = await database({ sessions: [nextKey] });
+  const backend = sqliteBackend(db, { table: 'behind' });
+  await new SealedStore({ serializer: serializerFor(), backend, namespace: 'tokens' }).set('a', 1);
+  const { keys, text } = ringFile(RING);
+  const remove = (...parameters) => keys(['remove', 'k1', ...parameters]);
+  for (const [first, second] of [
+    ['behind', 'sealpack'],
+    ['sealpack', 'behind'],
+  ]) {
+    expect((await remove('--check', url, '--table', first, '--table', second)).stderr).toMatch(
+      /table "behind" use it: 1 in "tokens"/,
+    );
+  }
+  const refused = await Promise.all([
+    remove('--table', 'behind'),
+    remove('--check', url, '--key-prefix', 'app:'),
+    store(['usage', '--table', 'behind', '--table', 'sealpack']),
+    store(['rotate', '--namespace', 'tokens', '--namespace', 'sessions']),
+    remove('--file', ringFile(RING).path),
+  ]);
+  for (const { status, stdout } of refused) expect([status, stdout]).toEqual([2, '']);
+  expect(text()).toBe(RING);
+  expect((await store(['usage', '--table', 'behind', '--table', 'behind'])).stdout).toMatch(/1 +k1/);
+});
+
 test('remove --check keeps the key when it cannot tell', async () => {
   const { url, backend } = await database({ sessions: [nextKey] });
   await backend.set('sessions', hashId('sessions', 'later'), Buffer.from('9ca2737002', 'hex'), undefined);

@@ -1,13 +1,16 @@
 // The command line against real servers, fed by the real psql, redis-cli and base64.
+import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { Cluster, Redis } from 'ioredis';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { Keyring, generateKey, toDocument } from '../../src/index.js';
+import { printedRecord } from '../../src/cli/records/printed-record.js';
+import { Keyring, generateKey, toDocument, toText } from '../../src/index.js';
 import { SealedStore, postgresBackend, redisBackend } from '../../src/store/index.js';
 import { hashId } from '../../src/store/location.js';
 import { asides, ringFile } from '../cli/fixtures.js';
-import { Box, SECRET, cli, cliPath, entryOf, output, serializerFor } from '../support/setup.js';
+import { Box, SECRET, cli, entryOf, serializerFor } from '../support/setup.js';
+import { relayTo } from './relay.js';
 
 const { REDIS_URL, REDIS_CLUSTER_URL, POSTGRES_URL } = process.env;
 const unique = () => `cli_${randomUUID().replaceAll('-', '')}`;
@@ -50,59 +53,74 @@ async function filled(backend, serializer, count) {
 }
 
 describe('decrypt takes a record as it is printed by', () => {
-  const shell = async (pipeline, env) =>
-    JSON.parse(
-      await output(
-        'bash',
-        [
-          '-o',
-          'pipefail',
-          '-c',
-          `${pipeline} | "$0" "$1" decrypt --namespace "$NS" --hash "$HASH"`,
-          process.execPath,
-          cliPath,
-        ],
-        { env },
-      ),
-    );
+  const printedBy = (command, env) =>
+    execFileSync('bash', ['-o', 'pipefail', '-c', command], { env: { ...process.env, ...env } });
+
+  /** Each output is read in this process, and the first also by the command. */
+  async function expectRecord(commands, record, old, env) {
+    const outputs = commands.map((command) => printedBy(command, env));
+    for (const [index, printed] of outputs.entries()) {
+      const read = () => toText(printedRecord(printed).record);
+      expect(read, `${commands[index]}\n${printed}`).not.toThrow();
+      expect(read(), commands[index]).toBe(toText(record));
+    }
+    const { stdout } = await cli(['decrypt', '--namespace', env.NS, '--hash', env.HASH], {
+      input: outputs[0],
+      env: { SEALPACK_KEYS: entryOf(old) },
+    });
+    expect(JSON.parse(stdout)).toEqual(value);
+  }
 
   test('psql', async () => {
     const { old, serializer } = twoKeys();
     const { backend, pool, table } = onPostgres();
     const NS = await filled(backend, serializer, 1);
     const HASH = hashId(NS, 'id0');
+    const record = await backend.get(NS, HASH);
     await pool.query(`ALTER TABLE ${table} ADD document jsonb`);
-    await pool.query(`UPDATE ${table} SET document = $1`, [toDocument(await backend.get(NS, HASH))]);
-    const select = (flags, column) => `psql -X "$POSTGRES_URL" ${flags} -c "SELECT ${column} FROM ${table}"`;
-    const pipelines = [
-      ...['', '-At', '-t', '-x', '--csv', '-P format=wrapped -P columns=60'].flatMap((flags) => [
+    await pool.query(`UPDATE ${table} SET document = $1`, [toDocument(record)]);
+    const psql = (flags, sql) => `psql -X "$POSTGRES_URL" ${flags} -c "${sql}"`;
+    const select = (flags, column) => psql(flags, `SELECT ${column} FROM ${table}`);
+    const escaping = (command) => `PGOPTIONS='-c bytea_output=escape' ${command}`;
+    const wrapped = '-P format=wrapped -P columns=60';
+    const tables = [
+      '',
+      '-At',
+      '-t',
+      '-x',
+      '-P border=2',
+      "-At -c '\\timing'",
+      wrapped,
+      `${wrapped} -x -P border=0`,
+      `${wrapped} -x -P border=2 -P linestyle=unicode -c '\\timing'`,
+    ];
+    const copy = psql('', `COPY ${table} (record) TO STDOUT`);
+    const commands = [
+      ...[...tables, '--csv', '-x --csv'].flatMap((flags) => [
         select(flags, 'record'),
+        escaping(select(flags, 'record')),
         select(flags, "encode(record, 'base64')"),
+        select(flags, 'jsonb_pretty(document)'),
       ]),
       select('', "encode(record, 'hex')"),
       select('', 'document'),
-      select('', 'jsonb_pretty(document)'),
-      `psql -X "$POSTGRES_URL" -c "COPY ${table} (record) TO STDOUT"`,
+      select(wrapped, 'document'),
+      copy,
+      escaping(copy),
     ];
-    for (const pipeline of pipelines)
-      expect(await shell(pipeline, { NS, HASH, SEALPACK_KEYS: entryOf(old) }), pipeline).toEqual(value);
+    await expectRecord(commands, record, old, { NS, HASH });
   });
 
   test('redis-cli, base64 and od', async () => {
     const { old, serializer } = twoKeys();
-    const NS = await filled(onRedis(new Redis(REDIS_URL)).backend, serializer, 1);
-    const HASH = `sealpack:${NS}:${hashId(NS, 'id0')}`;
-    for (const rest of [
-      'get "$HASH"',
-      '--no-raw get "$HASH"',
-      'get "$HASH" | base64',
-      'get "$HASH" | basenc --base64url',
-      'get "$HASH" | od -An -v -tx1',
-    ])
-      expect(
-        await shell(`redis-cli -u "$REDIS_URL" ${rest}`, { NS, HASH, SEALPACK_KEYS: entryOf(old) }),
-        rest,
-      ).toEqual(value);
+    const { backend } = onRedis(new Redis(REDIS_URL));
+    const NS = await filled(backend, serializer, 1);
+    const commands = [
+      ...['--json', '', '--no-raw', '--csv', '--quoted-json'].map((flag) => `${flag} get "$HASH"`),
+      ...['base64', 'basenc --base64url', 'od -An -v -tx1'].map((filter) => `get "$HASH" | ${filter}`),
+    ].map((rest) => `redis-cli -u "$REDIS_URL" ${rest}`);
+    const hash = hashId(NS, 'id0');
+    await expectRecord(commands, await backend.get(NS, hash), old, { NS, HASH: `sealpack:${NS}:${hash}` });
   });
 });
 
@@ -155,14 +173,34 @@ test.for([
   expect((await ring.keys(['remove', old.id, '--check', url, '--key-prefix', prefix])).status).toBe(0);
 });
 
-test.each(['redis://127.0.0.1:1', 'postgres://sealpack@127.0.0.1:1/postgres'])(
-  'a key stays when %s is down',
-  async (url) => {
-    const { old, ring } = twoKeys();
-    expect(await ring.keys(['remove', old.id, '--check', url])).toMatchObject({
-      status: 1,
-      stderr: expect.stringContaining('ERR_STORAGE'),
-    });
-    expect(Keyring.parse(ring.text()).ids).toContain(old.id);
-  },
-);
+test('a namespace that is also behind other prefixes is pointed out, and each named prefix is checked', async () => {
+  const { old, next, serializer, ring } = twoKeys();
+  const [url, namespace] = [`${REDIS_URL}/11`, unique()];
+  const { backend } = onRedis(new Redis(url));
+  const behind = (keyPrefix) => onRedis(new Redis(url, { keyPrefix })).backend;
+  for (const each of [backend, behind('a:'), behind('sealpack:b:')])
+    await new SealedStore({ serializer, backend: each, namespace }).set('id', 1);
+  await filled(behind('c:'), serializerFor([Box], { keys: new Keyring([next]) }), 1);
+
+  for (const command of ['usage', 'rotate']) {
+    const parameters = ['store', command, url, '--namespace', namespace, '--json'];
+    expect(asides(await cli(parameters, { env: { SEALPACK_KEYS: ring.text() } }))).toMatchObject([
+      { notice: { code: 'SEALPACK_OTHER_PREFIXES', keyPrefixes: ['a:', 'sealpack:b:'] } },
+    ]);
+  }
+  expect(
+    (await ring.keys(['remove', old.id, '--check', url, '--key-prefix', 'a:', '--key-prefix', 'c:'])).stderr,
+  ).toMatch(/behind --key-prefix "a:" use it/);
+});
+
+test.each(['redis://', 'postgres://sealpack@'])('a key stays when %s is down', async (scheme) => {
+  const relay = await relayTo(REDIS_URL);
+  relay.cut();
+  const url = scheme + new URL(relay.url).host;
+  const { old, ring } = twoKeys();
+  expect(await ring.keys(['remove', old.id, '--check', url])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('ERR_STORAGE'),
+  });
+  expect(Keyring.parse(ring.text()).ids).toContain(old.id);
+});

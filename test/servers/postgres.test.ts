@@ -3,8 +3,9 @@ import pg from 'pg';
 import pgOldest from 'pg-oldest';
 import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { SealedStore, postgresBackend } from '../../src/store/index.js';
+import { hashId } from '../../src/store/location.js';
 import { backendSuite } from '../store/backend-suite.js';
-import { codeOf, collect, keys, rejects, rotatedKeys, serializerFor, sleep } from '../support/setup.js';
+import { cli, codeOf, collect, keys, rejects, rotatedKeys, serializerFor, sleep } from '../support/setup.js';
 
 const connectionString = process.env.POSTGRES_URL;
 const opened = [];
@@ -121,6 +122,51 @@ test('records of several megabytes rotate whole', async () => {
   for (const value of values) await store.set(value[0], value);
   expect((await rotating.rotate()).rotated).toBe(5);
   expect((await collect(rotating.values())).toSorted().join() === values.join()).toBe(true);
+});
+
+describe('under row-level security', () => {
+  /** Two records, and a role that the policy applies to. */
+  async function restricted(policy) {
+    const { table, store } = storesOn(pool);
+    for (const id of ['seen', 'hidden']) await store.set(id, id);
+    const role = `role_${table}`;
+    await pool.query(`CREATE ROLE ${role} LOGIN; GRANT ALL ON ${table} TO ${role};
+      ALTER TABLE ${table} ENABLE ROW LEVEL SECURITY;
+      CREATE POLICY one_row ON ${table} ${policy} USING (id_hash = '${hashId('n', 'seen')}')`);
+    const url = Object.assign(new URL(connectionString), { username: role }).href;
+    return { ...storesOn(await clientOf(pg, { connectionString: url }), table), role, url };
+  }
+
+  test('a count or a rotation is an error, and the application still sees its own rows', async () => {
+    const { table, role, url, backend, store, rotating } = await restricted('FOR ALL');
+    for (const call of [() => store.keyUsage(), () => rotating.rotate(), () => backend.namespaces()])
+      await expect(call()).rejects.toMatchObject({
+        code: 'ERR_STORAGE',
+        message: expect.stringContaining('BYPASSRLS'),
+      });
+    expect(await cli(['store', 'usage', url, '--table', table])).toMatchObject({ status: 1, stdout: '' });
+    expect([await rotating.get('seen'), await collect(rotating.values())]).toEqual(['seen', ['seen']]);
+    await pool.query(`ALTER ROLE ${role} BYPASSRLS`);
+    expect(await store.keyUsage()).toEqual({ k1: 1, k2: 1 });
+  });
+
+  test('a scan notices a policy that begins to apply between its pages', async () => {
+    const { role, backend } = await restricted('FOR ALL');
+    await pool.query(`ALTER ROLE ${role} BYPASSRLS`);
+    const scan = backend.scan('n');
+    await scan.next();
+    await pool.query(`ALTER ROLE ${role} NOBYPASSRLS`);
+    await rejects(collect(scan), 'ERR_STORAGE');
+  });
+
+  test('a write that no policy allows is an error, and is not tried for ever', async () => {
+    const { store, rotating } = await restricted('FOR SELECT');
+    await rejects(
+      store.update('seen', () => 'changed'),
+      'ERR_STORAGE',
+    );
+    expect(await rotating.get('seen')).toBe('seen');
+  });
 });
 
 test('with create: false, a missing table is an error and stays missing', async () => {

@@ -29,7 +29,7 @@ describe.each([
     expect(await lagging.keyUsage()).toEqual({ k1: 1, k2: 3 });
   });
 
-  test('a record under an erased key is gone: no failure, and in no count', async () => {
+  test('a record under an erased key is no failure, and still counts', async () => {
     const [backend, onError] = [open(), vi.fn()];
     await fill(backend, keys, 3);
     await fill(backend, rotatedKeys, 2, 'kept');
@@ -40,6 +40,7 @@ describe.each([
     const store = storeOn(backend, { currentKey: () => nextKey, keyById }, onError);
     expect(await store.rotate()).toEqual({ scanned: 5, rotated: 0, failed: 0 });
     expect(onError).not.toHaveBeenCalled();
+    expect(await store.keyUsage()).toEqual({ k1: 3, k2: 2 });
   });
 });
 

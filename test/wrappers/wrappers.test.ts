@@ -76,6 +76,21 @@ test('awsKms says what happened when an alias points at another key, and the for
   expect([...(await kms(service, 'arn:former').unwrap('k1', wrapped))]).toEqual([...key.secret]);
 });
 
+test('a wait for credentials or a token ends in an error', async () => {
+  const never = () => new Promise(() => {});
+  const { address } = await kmsStandIn();
+  const client = new KMSClient({ endpoint: address, region: 'eu-west-1', credentials: never });
+  for (const wrapper of [
+    awsKms({ client, keyId: 'alias/a', timeout: 50 }),
+    vaultTransit({ address, token: never, keyName: 'a', timeout: 50 }),
+  ]) {
+    await expect(wrapper.wrap(key)).rejects.toMatchObject({
+      code: 'ERR_KEY_PROVIDER',
+      message: expect.stringContaining('no answer in 50 ms'),
+    });
+  }
+});
+
 describe('vaultTransit', () => {
   test.each([
     [{ version: 3, minDecryptionVersion: 3 }, /min_decryption_version/],

@@ -17,13 +17,14 @@ import {
   addFileOption,
   addKeyringOption,
   keyringText,
+  openKeyring,
   requiredPath,
 } from '../key-options.js';
 import { type KeyringText, withEntryFirst } from './keyring-edits.js';
 import { changedMeanwhile, editKeyringFile, readKeyringFile } from './keyring-file.js';
 import { addRemoveCommand } from './remove.js';
 import { addRewrapCommand } from './rewrap.js';
-import { type OutputOptions, print } from '../output.js';
+import { type OutputOptions, print, printNotice } from '../output.js';
 import { wrapOption, wrapperFrom } from '../wrapper-option.js';
 
 interface Options extends KeyOptions, OutputOptions {
@@ -67,29 +68,43 @@ async function init(options: Options): Promise<void> {
   print(options, { id }, [`Made ${path} with key ${id}.`]);
 }
 
-/** One entry that its readers cannot load would take the whole keyring down. */
-async function checkSameWrapping(
+/**
+ * One entry that its readers cannot load would take the whole keyring down. False if the wrapper is an RSA public
+ * key, which cannot unwrap.
+ */
+async function unwrapsWith(
   { text, entries }: KeyringText,
   wrapper: KeyWrapper | undefined,
-): Promise<void> {
-  if (!wrapper) {
-    Keyring.parse(text);
-    return;
-  }
+): Promise<boolean> {
   const plain = entries.find(({ bytes }) => bytes.length === KEY_LENGTH);
-  if (plain) throw invalidKey(plain.place, 'this key is not wrapped. Leave out --wrap, or see "keys rewrap"');
-  await Keyring.unwrap(text, wrapper).catch((error: unknown) => {
-    // With only an RSA public key there is no way to check.
-    if (!hasCode(error, 'ERR_USAGE')) throw error;
-  });
+  if (wrapper && plain)
+    throw invalidKey(plain.place, 'this key is not wrapped. Leave out --wrap, or see "keys rewrap"');
+  try {
+    await openKeyring(text, wrapper);
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'ERR_USAGE')) return false;
+    throw error;
+  }
+}
+
+/** What RSA wraps is as long as its key, and no other wrapper's output is that long. */
+function checkSameLength({ entries }: KeyringText, wrapped: Uint8Array): void {
+  const other = entries.find(({ bytes }) => bytes.length !== wrapped.length);
+  if (other)
+    throw invalidKey(
+      other.place,
+      'this RSA key did not wrap it. Give the keyring\'s own wrapper, or see "keys rewrap"',
+    );
 }
 
 async function add(options: Options): Promise<void> {
   const path = requiredPath(options);
   const wrapper = wrapperFrom(options.wrap);
   const checked = readKeyringFile(path);
-  await checkSameWrapping(checked, wrapper);
+  const isVerified = await unwrapsWith(checked, wrapper);
   const { id, bytes } = await newKey(options.id, wrapper);
+  if (!isVerified) checkSameLength(checked, bytes);
   const activeFrom = options.activateIn === undefined ? undefined : new Date(Date.now() + options.activateIn);
   await editKeyringFile(path, options, (file) => {
     // After a rewrap, none of the checked keys is left, and the new one would have the wrong wrapper.
@@ -102,6 +117,11 @@ async function add(options: Options): Promise<void> {
   print(options, { id, activeFrom }, [
     `Added key ${id}. It writes from ${activeFrom?.toISOString() ?? 'now'} on.`,
   ]);
+  if (!isVerified) {
+    const message =
+      'A public key cannot show that it wrapped the other keys. If another of its size did, this keyring no longer loads: try it with the private key before you deploy it.';
+    printNotice(options, 'SEALPACK_NOT_VERIFIED', message);
+  }
 }
 
 function statusOf(entry: KeyringEntry, writer: KeyringEntry | undefined): string {

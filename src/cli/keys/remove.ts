@@ -1,24 +1,43 @@
 import type { Command } from 'commander';
-import { SealpackError } from '../../base/errors.js';
+import { SealpackError, quote, usageError } from '../../base/errors.js';
 import { invalidKey } from '../../keys/key.js';
 import { type KeyringEntry, writingEntry } from '../../keys/keyring-text.js';
-import { totalOf } from '../../store/rotation.js';
+import { DEFAULT_TABLE } from '../../store/backends/sql.js';
+import { UNREADABLE, totalOf } from '../../store/rotation.js';
 import { urlFrom } from '../database-url.js';
 import { type KeyOptions, addFileOption, requiredPath } from '../key-options.js';
 import { type KeyringText, withoutEntry } from './keyring-edits.js';
 import { editKeyringFile, readKeyringFile } from './keyring-file.js';
 import { type OutputOptions, commandError, counted, print, printNotice } from '../output.js';
 import { isRedisUrl } from '../redis-url.js';
+import { collect } from '../repeated-options.js';
 import { type Census, censusOfAll, placeOf, totalsOf } from '../store/census.js';
-import { type StoreOptions, addStoreOptions, withStore } from '../store-url.js';
+import { type StoreOptions, withStore } from '../store-url.js';
 
-interface Options extends KeyOptions, StoreOptions, OutputOptions {
+interface Options extends KeyOptions, OutputOptions {
   /** Undefined stands for SEALPACK_STORE_URL. */
-  check: (string | undefined)[];
+  check?: (string | undefined)[];
+  table?: string[];
+  keyPrefix?: string[];
 }
 
-/** How `keyUsage` counts the entries that name no key. */
-const UNREADABLE = '(unreadable)';
+/** One SQL table, or one Redis with or without a key prefix. */
+interface Place extends StoreOptions {
+  url: string | undefined;
+}
+
+/** Each table in each SQL store, and each prefix in each Redis. Whatever was named is looked at. */
+function placesToCheck({ check = [], table: tables, keyPrefix: keyPrefixes }: Options): Place[] {
+  const isRedis = (url: string | undefined): boolean => isRedisUrl(urlFrom(url));
+  if (tables && check.every(isRedis)) throw usageError('--table needs a --check of SQLite or PostgreSQL.');
+  if (keyPrefixes && !check.some(isRedis)) throw usageError('--key-prefix needs a --check of Redis.');
+  return check.flatMap((url): Place[] => {
+    const named = isRedis(url)
+      ? keyPrefixes?.map((keyPrefix) => ({ url, keyPrefix }))
+      : tables?.map((table) => ({ url, table }));
+    return named ?? [{ url }];
+  });
+}
 
 function removable({ entries }: KeyringText, id: string): KeyringEntry {
   const entry = entries.find((candidate) => candidate.id === id);
@@ -37,32 +56,33 @@ function whereCounted(census: Census, id: string): string {
     .join(', ');
 }
 
-function refuseIfUsed(census: Census, id: string): void {
+function labelOf({ table, keyPrefix }: Place): string {
+  if (table !== undefined) return ` in table ${quote(table)}`;
+  return keyPrefix === undefined ? '' : ` behind --key-prefix ${quote(keyPrefix)}`;
+}
+
+function refuseIfUsed(census: Census, id: string, place: Place): void {
   const uses = whereCounted(census, id);
   if (uses) {
-    const message = `Key ${id} was not removed, because records use it: ${uses}. Move them with "store rotate".`;
+    const message = `Key ${id} was not removed, because records${labelOf(place)} use it: ${uses}. Move them with "store rotate".`;
     throw commandError('ERR_KEY_IN_USE', message);
   }
   // A record of a later format names its key in a way that this version cannot read.
   const unreadable = whereCounted(census, UNREADABLE);
   if (unreadable) {
-    const message = `Key ${id} was not removed, because some entries do not say which key they use: ${unreadable}. "store rotate" names each. Delete them, or leave out --check.`;
+    const message = `Key ${id} was not removed, because some entries${labelOf(place)} do not say which key they use: ${unreadable}. "store rotate" names each. Delete them, or leave out --check.`;
     throw commandError('ERR_KEY_IN_USE', message);
   }
 }
 
 /** Returns the number of records that it looked at. */
-async function checkStore(
-  url: string | undefined,
-  id: string,
-  keyring: KeyringText,
-  options: Options,
-): Promise<number> {
-  const census = await withStore(url, options, (backend, others) => censusOfAll(backend, others, options));
-  refuseIfUsed(census, id);
+async function checkStore(place: Place, id: string, keyring: KeyringText, options: Options): Promise<number> {
+  const { url } = place;
+  const census = await withStore(url, place, (backend, others) => censusOfAll(backend, others, place));
+  refuseIfUsed(census, id, place);
   // In SQL, a wrong name is a missing table. In Redis, it is only this.
   if (census.length === 0 && isRedisUrl(urlFrom(url))) {
-    const message = `Key ${id} was not removed, because no record was found in this Redis. Check the URL, its database number and --key-prefix. If the store is rightly empty, leave out this --check.`;
+    const message = `Key ${id} was not removed, because no record was found in this Redis${labelOf(place)}. Check the URL, its database number and --key-prefix. If the store is rightly empty, leave out this --check.`;
     throw new SealpackError('ERR_STORAGE', message);
   }
   const totals = totalsOf(census);
@@ -75,14 +95,15 @@ async function checkStore(
 
 async function remove(id: string, options: Options): Promise<void> {
   const path = requiredPath(options);
+  const places = placesToCheck(options);
   const keyring = readKeyringFile(path);
   // A mistyped id should not cost a scan.
   removable(keyring, id);
   let records = 0;
-  for (const url of options.check) records += await checkStore(url, id, keyring, options);
+  for (const place of places) records += await checkStore(place, id, keyring, options);
   await editKeyringFile(path, options, (file) => withoutEntry(file, removable(file, id)));
 
-  const checked = options.check.length > 0;
+  const checked = places.length > 0;
   print(options, { removed: id, checked }, [`Removed key ${id}.`]);
   if (checked) {
     const message = `Checked ${counted(records, 'record')}, and none uses it. Columns, files, cookies, backups and other stores were not looked at.`;
@@ -95,7 +116,7 @@ async function remove(id: string, options: Options): Promise<void> {
 }
 
 export function addRemoveCommand(keys: Command): void {
-  const check: Options['check'] = [];
+  const urls: (string | undefined)[] = [];
   const command = addFileOption(keys.command('remove'))
     .description('remove a key; records that still use it no longer open')
     .argument('<id>')
@@ -103,8 +124,12 @@ export function addRemoveCommand(keys: Command): void {
       '--check [url]',
       'refuse while any namespace of this store uses the key; may be repeated (default URL: SEALPACK_STORE_URL)',
     )
-    // Commander would keep only the last, and a store that was named must not go unchecked.
-    .on('option:check', (url: string | null) => check.push(url ?? undefined))
-    .action((id: string, options: Options) => remove(id, { ...options, check }));
-  addStoreOptions(command);
+    .option('--table <name>', `the SQL table to check; may be repeated (default: ${DEFAULT_TABLE})`, collect)
+    .option('--key-prefix <text>', 'the Redis key prefix to check; may be repeated (default: all)', collect)
+    .action(remove);
+  // A parser would not hear of a --check without a URL.
+  command.on('option:check', (url: string | null) => {
+    urls.push(url ?? undefined);
+    command.setOptionValue('check', urls);
+  });
 }

@@ -8,7 +8,7 @@ import { type KeyOptions, addFileOption, openKeyring, requiredPath } from '../ke
 import { type Entry, type KeyringText, sameEntries, withEntries } from './keyring-edits.js';
 import { changedMeanwhile, editKeyringFile, readKeyringFile } from './keyring-file.js';
 import { type OutputOptions, counted, print, printNotice } from '../output.js';
-import { WRAPPER_NAMES, wrapperFrom } from '../wrapper-option.js';
+import { PHRASE, WRAPPER_NAMES, wrapperFrom } from '../wrapper-option.js';
 
 interface Options extends KeyOptions, OutputOptions {
   from: string;
@@ -19,11 +19,23 @@ interface Options extends KeyOptions, OutputOptions {
 const NONE = 'none';
 const NEW_PHRASE = 'SEALPACK_NEW_PASSPHRASE';
 
-function wrappersOf({ from, to }: Options): { from?: KeyWrapper; to?: KeyWrapper } {
-  const phraseVariables = from === 'passphrase' ? [NEW_PHRASE] : [NEW_PHRASE, 'SEALPACK_PASSPHRASE'];
+/** A variable that is left over from another run must not choose the phrase that the keys depend on. */
+function phraseVariableFor({ from, to }: Options): string {
+  if (from === 'passphrase') return NEW_PHRASE;
+  const leftOver = process.env[NEW_PHRASE];
+  if (to === 'passphrase' && leftOver && leftOver !== process.env[PHRASE]) {
+    throw usageError(
+      `${NEW_PHRASE} is only for --from passphrase. Unset it, and put the phrase in ${PHRASE}.`,
+    );
+  }
+  return PHRASE;
+}
+
+function wrappersOf(options: Options): { from?: KeyWrapper; to?: KeyWrapper } {
+  const { from, to } = options;
   return {
     from: from === NONE ? undefined : wrapperFrom(from),
-    to: to === NONE ? undefined : wrapperFrom(to, phraseVariables),
+    to: to === NONE ? undefined : wrapperFrom(to, phraseVariableFor(options)),
   };
 }
 

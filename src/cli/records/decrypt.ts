@@ -8,10 +8,11 @@ import { checkNamespace, contextAt } from '../../store/location.js';
 import { RECORD_HELP, readRecord } from '../input.js';
 import { type KeyOptions, addOpeningOptions, classlessSerializer, keyringFrom } from '../key-options.js';
 import type { OutputOptions } from '../output.js';
+import { type TenantOptions, addTenantOptions, withTenant } from '../tenant-option.js';
 import { printContent } from './content.js';
 import { hashOption } from '../store/get.js';
 
-interface Options extends KeyOptions, OutputOptions {
+interface Options extends KeyOptions, TenantOptions, OutputOptions {
   context?: string;
   contextFile?: string;
   column?: string;
@@ -44,10 +45,12 @@ function contextHint({ column, row }: Options, context: Context | undefined): st
 
 async function decrypt(file: string | undefined, options: Options): Promise<void> {
   checkPairs(options);
-  const serializer = classlessSerializer(await keyringFrom(options));
-  const { record, term } = await readRecord(file, serializer.limits);
+  const root = classlessSerializer(await keyringFrom(options));
+  const { record, term } = await readRecord(file, root.limits);
   const context = await contextOf(options, term);
-  await printContent(options, serializer, record, context).catch((error: unknown) => {
+  await withTenant(root, undefined, options, (tenant) =>
+    printContent(options, tenant ? root.withKeys(tenant.provider) : root, record, context),
+  ).catch((error: unknown) => {
     if (!hasCode(error, 'ERR_AUTHENTICATION')) throw error;
     throw new SealpackError(error.code, error.message + contextHint(options, context));
   });
@@ -70,5 +73,5 @@ export function addDecryptCommand(program: Command): void {
     .addOption(oneOfContexts('--namespace <name>', "for a store's record: its namespace"))
     .addOption(hashOption("for a store's record: its id_hash in SQL, or the end of its Redis key"))
     .action(decrypt);
-  addOpeningOptions(command);
+  addTenantOptions(addOpeningOptions(command), 'SEALPACK_STORE_URL');
 }

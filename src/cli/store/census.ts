@@ -58,8 +58,19 @@ function listed(names: readonly string[]): string {
   return names.length > MAX_NAMES_SHOWN ? `${shown} and ${names.length - MAX_NAMES_SHOWN} more` : shown;
 }
 
-export function otherPrefixesHint(keyPrefixes: readonly string[]): string {
+function otherPrefixesHint(keyPrefixes: readonly string[]): string {
   return `This Redis has records behind other values of --key-prefix: ${listed(keyPrefixes)}.`;
+}
+
+/** They may be another application's, so a command that was given a narrower place only tells of them. */
+export async function pointOutOtherPrefixes(
+  otherPrefixes: OtherPrefixes,
+  options: OutputOptions & { namespace?: string },
+): Promise<void> {
+  const keyPrefixes = [...(await otherPrefixes(options.namespace)).keys()];
+  if (keyPrefixes.length === 0) return;
+  const message = `${otherPrefixesHint(keyPrefixes)} This run leaves them out.`;
+  printNotice(options, 'SEALPACK_OTHER_PREFIXES', message, { keyPrefixes });
 }
 
 /** A mistyped name or a missing prefix looks just like a finished rotation, so this says what there is instead. */

@@ -7,9 +7,10 @@ import { type KeyOptions, addOpeningOptions, classlessSerializer, keyringFrom } 
 import { type OutputOptions, commandError } from '../output.js';
 import { printContent } from '../records/content.js';
 import { pointOutIfEmpty } from './census.js';
-import { type StoreOptions, withStore } from '../store-url.js';
+import { withStore } from '../store-url.js';
+import { type TenantOptions, addTenantOptions, withTenant } from '../tenant-option.js';
 
-interface Options extends KeyOptions, StoreOptions, OutputOptions {
+interface Options extends KeyOptions, TenantOptions, OutputOptions {
   namespace: string;
   hash?: string;
 }
@@ -27,14 +28,17 @@ export const hashOption = (help: string): Option => new Option('--hash <hash>', 
 async function get(url: string | undefined, options: Options): Promise<void> {
   const { namespace } = options;
   checkNamespace(namespace);
-  const serializer = classlessSerializer(await keyringFrom(options));
-  await withStore(url, options, async (backend, otherPrefixes) => {
-    const hash = options.hash ?? hashId(namespace, await readId());
-    const record = await new Shelf(backend, namespace, undefined).get(hash);
-    if (record) return printContent(options, serializer, record, contextAt(namespace, hash));
-    await pointOutIfEmpty(backend, otherPrefixes, options);
-    throw commandError('ERR_NOT_FOUND', 'This namespace has no such entry. It may have expired.');
+  const root = classlessSerializer(await keyringFrom(options));
+  const hash = options.hash ?? hashId(namespace, await readId());
+  const record = await withStore(url, options, async (backend, otherPrefixes) => {
+    const found = await new Shelf(backend, namespace, undefined).get(hash);
+    if (!found) await pointOutIfEmpty(backend, otherPrefixes, options);
+    return found;
   });
+  if (!record) throw commandError('ERR_NOT_FOUND', 'This namespace has no such entry. It may have expired.');
+  await withTenant(root, url, options, (tenant) =>
+    printContent(options, tenant ? root.withKeys(tenant.provider) : root, record, contextAt(namespace, hash)),
+  );
 }
 
 export function addStoreGet(command: Command): void {
@@ -43,5 +47,5 @@ export function addStoreGet(command: Command): void {
     .requiredOption('--namespace <name>', "the store's namespace")
     .addOption(hashOption("in place of the id: the entry's id_hash in SQL, or the end of its Redis key"))
     .action(get);
-  addOpeningOptions(command);
+  addTenantOptions(addOpeningOptions(command), 'this store');
 }

@@ -3,27 +3,69 @@ import { usageError } from '../../base/errors.js';
 import type { Serializer } from '../../serializer.js';
 import type { Backend } from '../../store/backend.js';
 import { checkNamespace } from '../../store/location.js';
-import { type RotationProgress, rotateAll, totalOf } from '../../store/rotation.js';
+import { type RotationProgress, keyIdOf, rotateAll, totalOf } from '../../store/rotation.js';
 import { Shelf, namespacesOf } from '../../store/shelf.js';
-import { type KeyOptions, addSealingOptions, loadKeys } from '../key-options.js';
-import { type OutputOptions, printError, printNotice } from '../output.js';
+import { isTenantKeyId } from '../../store/tenants/record.js';
+import { type KeyOptions, type LoadedKeys, addSealingOptions, loadKeys } from '../key-options.js';
+import { type OutputOptions, counted, print, printError, printNotice } from '../output.js';
 import { Progress, interruption } from '../progress.js';
 import { announceTarget, reportRotation } from '../rotation-report.js';
-import { type Census, censusOf, otherPrefixesHint, pointOutIfEmpty, totalsOf } from './census.js';
-import { type StoreOptions, withStore } from '../store-url.js';
+import { type OtherPrefixes, withStore } from '../store-url.js';
+import { type Tenant, type TenantOptions, addTenantOptions, withTenant } from '../tenant-option.js';
+import { type Census, censusOf, pointOutIfEmpty, pointOutOtherPrefixes, totalsOf } from './census.js';
 
-interface Options extends KeyOptions, StoreOptions, OutputOptions {
+interface Options extends KeyOptions, TenantOptions, OutputOptions {
   namespace?: string;
   all?: boolean;
 }
 
+interface Keys extends LoadedKeys {
+  /** False for a key whose records are another run's job, and so no failure of this one. */
+  covers(keyId: string): boolean;
+}
+
+/** A root rotation moves the tenants' keys, and has nothing to do for the records under those. */
+function rootKeys(keys: LoadedKeys): Keys {
+  const covers = (keyId: string): boolean =>
+    !isTenantKeyId(keyId) || keys.keyring.some(({ id }) => id === keyId);
+  return { ...keys, covers };
+}
+
+function tenantKeys(root: Serializer, { provider, status }: Tenant): Keys {
+  // A tenant's newest key writes at once, whatever this machine's clock says.
+  const keyring = status.keys.map(({ id }) => ({ id, activeFrom: undefined }));
+  const covers = (keyId: string): boolean => keyring.some(({ id }) => id === keyId);
+  return { serializer: root.withKeys(provider), provider, keyring, covers };
+}
+
+function limitedTo(backend: Backend, { covers }: Keys): Backend {
+  async function* scan(namespace: string): ReturnType<Backend['scan']> {
+    for await (const page of backend.scan(namespace))
+      yield page.filter(({ record }) => covers(keyIdOf(record)));
+  }
+  return Object.create(backend, { scan: { value: scan } }) as Backend;
+}
+
+/** Returns the number of records that the run covers. */
+function pointOutOtherKeys(census: Census, { covers }: Keys, options: Options): number {
+  const totals = totalsOf(census);
+  const records = totalOf(Object.fromEntries(Object.entries(totals).filter(([keyId]) => !covers(keyId))));
+  if (records > 0) {
+    const whose =
+      options.tenant === undefined ? "tenants' keys, which --tenant moves" : "other keys than this tenant's";
+    const message = `This run leaves out ${counted(records, 'record')} under ${whose}.`;
+    printNotice(options, 'SEALPACK_OTHER_KEYS', message, { records });
+  }
+  return totalOf(totals) - records;
+}
+
 async function rotateNamespaces(
-  serializer: Serializer,
+  keys: Keys,
   backend: Backend,
   census: Census,
   options: Options,
 ): Promise<RotationProgress> {
-  const progress = new Progress(totalOf(totalsOf(census)), options);
+  const progress = new Progress(pointOutOtherKeys(census, keys, options), options);
   const total = { scanned: 0, rotated: 0, failed: 0 };
   const run = {
     signal: interruption(),
@@ -31,8 +73,8 @@ async function rotateNamespaces(
   };
   try {
     for (const { namespace } of census) {
-      const shelf = new Shelf(backend, namespace, undefined);
-      const result = await rotateAll(serializer, shelf, run, (error) =>
+      const shelf = new Shelf(limitedTo(backend, keys), namespace, undefined);
+      const result = await rotateAll(keys.serializer, shelf, run, (error) =>
         printError(options, error, namespace),
       );
       total.scanned += result.scanned;
@@ -45,32 +87,35 @@ async function rotateNamespaces(
   }
 }
 
+async function rotateStore(
+  keys: Keys,
+  backend: Backend,
+  otherPrefixes: OtherPrefixes,
+  options: Options,
+): Promise<void> {
+  const { namespace } = options;
+  // Counting first gives the bar its length.
+  const census = await censusOf(backend, namespace === undefined ? await namespacesOf(backend) : [namespace]);
+  if (totalOf(totalsOf(census)) === 0) await pointOutIfEmpty(backend, otherPrefixes, options);
+  else await pointOutOtherPrefixes(otherPrefixes, options);
+  const target = announceTarget(options, keys.keyring);
+  await reportRotation(options, keys, target, await rotateNamespaces(keys, backend, census, options));
+}
+
 async function rotate(url: string | undefined, options: Options): Promise<void> {
   const { namespace, all } = options;
   if (!all && namespace === undefined)
     throw usageError('Give --namespace NAME, or --all for every namespace.');
   if (!all) checkNamespace(namespace);
-  const keys = await loadKeys(options);
-  await withStore(url, options, async (backend, otherPrefixes) => {
-    // Counting first gives the bar its length.
-    const census = await censusOf(
-      backend,
-      namespace === undefined ? await namespacesOf(backend) : [namespace],
-    );
-    if (totalOf(totalsOf(census)) === 0) {
-      await pointOutIfEmpty(backend, otherPrefixes, options);
-    } else if (all && options.keyPrefix === undefined) {
-      // They may be another application's, so they are never written unless named.
-      const keyPrefixes = [...(await otherPrefixes()).keys()];
-      const message = `${otherPrefixesHint(keyPrefixes)} This run leaves them alone.`;
-      if (keyPrefixes.length > 0) printNotice(options, 'SEALPACK_OTHER_PREFIXES', message, { keyPrefixes });
+  const root = await loadKeys(options);
+  await withTenant(root.serializer, url, options, async (tenant) => {
+    if (tenant?.status.state === 'erased') {
+      printNotice(options, 'SEALPACK_TENANT_ERASED', 'This tenant was erased, so it has no records to move.');
+      return print(options, { scanned: 0, rotated: 0, failed: 0 }, ['0 scanned, 0 rotated, 0 failed']);
     }
-    const target = announceTarget(options, keys.keyring);
-    await reportRotation(
-      options,
-      keys,
-      target,
-      await rotateNamespaces(keys.serializer, backend, census, options),
+    const keys = tenant ? tenantKeys(root.serializer, tenant) : rootKeys(root);
+    await withStore(url, options, (backend, otherPrefixes) =>
+      rotateStore(keys, backend, otherPrefixes, options),
     );
   });
 }
@@ -81,5 +126,5 @@ export function addStoreRotate(command: Command): void {
     .option('--namespace <name>', "the store's namespace")
     .addOption(new Option('--all', 'every namespace').conflicts('namespace'))
     .action(rotate);
-  addSealingOptions(command);
+  addTenantOptions(addSealingOptions(command), 'this store');
 }

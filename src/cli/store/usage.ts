@@ -1,7 +1,15 @@
 import type { Command } from 'commander';
 import { checkNamespace } from '../../store/location.js';
 import { type OutputOptions, print } from '../output.js';
-import { type Census, censusOf, censusOfAll, placeOf, pointOutIfEmpty, totalsOf } from './census.js';
+import {
+  type Census,
+  censusOf,
+  censusOfAll,
+  placeOf,
+  pointOutIfEmpty,
+  pointOutOtherPrefixes,
+  totalsOf,
+} from './census.js';
 import { type StoreOptions, withStore } from '../store-url.js';
 
 interface Options extends StoreOptions, OutputOptions {
@@ -27,6 +35,8 @@ async function showUsage(url: string | undefined, options: Options): Promise<voi
         : await censusOf(backend, [namespace]);
     const totals = totalsOf(census);
     if (Object.keys(totals).length === 0) await pointOutIfEmpty(backend, otherPrefixes, options);
+    else if (namespace !== undefined || options.keyPrefix !== undefined)
+      await pointOutOtherPrefixes(otherPrefixes, options);
     if (options.byNamespace) print(options, census, rowsByNamespace(census));
     else
       print(

@@ -1,4 +1,4 @@
-import { usageError } from '../../base/errors.js';
+import { SealpackError, usageError } from '../../base/errors.js';
 import { checkMethods } from '../../base/option-checks.js';
 import { sleep } from '../../base/timers.js';
 import { type Backend, withSwapMany } from '../backend.js';
@@ -54,7 +54,7 @@ export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): B
     return retryingLostRaces(() => db.query(numbered, values));
   }
 
-  const backend = sqlBackend(table, {
+  const plain = sqlBackend(table, {
     now: NOW,
     rows: async (sql, values) => (await query(sql, values)).rows,
     async change(sql, values) {
@@ -64,6 +64,8 @@ export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): B
       return rowCount ?? 0;
     },
   });
+
+  const backend = mindingRowSecurity(plain, table, query);
 
   // The records travel as two runs of bytes, because pg would spell an array of them in hex. Each row is looked up
   // by its key, whatever the planner knows of the table. One that is locked is passed over, so there is no deadlock.
@@ -86,6 +88,45 @@ export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): B
     ]);
     return rows.map((row) => String(row.id_hash));
   });
+}
+
+/** Row-level security raises no error: a hidden row looks absent, and a forbidden swap looks lost. */
+function mindingRowSecurity(
+  backend: Backend,
+  table: string,
+  query: (sql: string, values: SqlValue[]) => Promise<Result>,
+): Backend {
+  const applies = `row_security_active('"${table}"')`;
+  const refusal = (problem: string): SealpackError =>
+    new SealpackError('ERR_STORAGE', `Row-level security on "${table}" ${problem}.`);
+
+  async function checkNothingIsHidden(): Promise<void> {
+    if ((await query(`SELECT 1 WHERE ${applies}`, [])).rows.length > 0)
+      throw refusal('may hide records from this role. Count and rotate as a role with BYPASSRLS');
+  }
+
+  return {
+    ...backend,
+    async swap(namespace, key, expected, next, ttl) {
+      if (await backend.swap(namespace, key, expected, next, ttl)) return true;
+      if (!expected) return false;
+      // Its caller would read the same record and try again, for ever.
+      const unchanged = `SELECT 1 FROM "${table}"
+        WHERE ${applies} AND namespace = ? AND id_hash = ? AND record = ? AND ${isLive(table, NOW)}`;
+      if ((await query(unchanged, [namespace, key, expected])).rows.length === 0) return false;
+      throw refusal('lets this role read a record but not change it. Add policies for UPDATE and DELETE');
+    },
+    async *scan(namespace, { visibleOnly } = {}) {
+      if (!visibleOnly) await checkNothingIsHidden();
+      yield* backend.scan(namespace);
+      if (!visibleOnly) await checkNothingIsHidden();
+    },
+    async namespaces() {
+      const namespaces = await backend.namespaces!();
+      await checkNothingIsHidden();
+      return namespaces;
+    },
+  };
 }
 
 function arrayOf(items: (string | number)[]): string {

@@ -23,8 +23,11 @@ export interface RedisOptions {
 /** What `redisBackend` returns. */
 export interface RedisBackend extends Backend {
   namespaces(): Promise<string[]>;
-  /** Every key prefix behind which the server has an entry, with `''` for none. It misses none or it throws. */
-  keyPrefixes(): Promise<string[]>;
+  /**
+   * Every key prefix behind which the server has an entry, or one of `namespace`, with `''` for none. It misses
+   * none or it throws.
+   */
+  keyPrefixes(namespace?: string): Promise<string[]>;
 }
 
 const MARK = 'sealpack:';
@@ -80,7 +83,12 @@ export function redisBackend(client: object, options: RedisOptions = {}): RedisB
     purge: async () => 0,
     namespaces: () =>
       distinct(`${literal(start)}*:${ANY_HASH}`, (key) => key.slice(start.length, -HASH_LENGTH - 1)),
-    keyPrefixes: () => distinct(`*${MARK}*:${ANY_HASH}`, (key) => key.slice(0, key.indexOf(MARK))),
+    keyPrefixes(namespace) {
+      if (namespace === undefined)
+        return distinct(`*${MARK}*:${ANY_HASH}`, (key) => key.slice(0, key.indexOf(MARK)));
+      const middle = `${MARK}${namespace}:`;
+      return distinct(`*${literal(middle)}${ANY_HASH}`, (key) => key.slice(0, -middle.length - HASH_LENGTH));
+    },
   };
 }
 

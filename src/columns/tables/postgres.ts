@@ -27,6 +27,7 @@ function sqlState(error: unknown): string {
 
 /** Everything is read as text, so that the application's type parsers change nothing. */
 const DESCRIBE = `SELECT json_build_object(
+  'oid', c.oid::text,
   'hidesRows', row_security_active(c.oid),
   'hasChildren', c.relkind = 'r' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
   'columns', ARRAY(SELECT json_build_object('name', attname, 'type', format_type(atttypid, atttypmod), 'notNull', attnotnull)
@@ -37,6 +38,7 @@ const DESCRIBE = `SELECT json_build_object(
   )::text AS description FROM pg_class c WHERE c.oid = to_regclass($1)`;
 
 interface Description {
+  oid?: string;
   hidesRows?: boolean;
   hasChildren?: boolean;
   columns: { name: string; type: string; notNull: boolean }[];
@@ -46,10 +48,14 @@ interface Description {
 function checkDescription(place: Place, description: Description): void {
   const { columns, uniqueIndexes, hidesRows, hasChildren } = description;
   checkShape(place, { columns: columns.map(({ name }) => name), uniqueIndexes });
-  if (hidesRows) throw unfitTable(place, 'hides rows from this role. Use a role with BYPASSRLS.');
+  if (hidesRows) throw hiddenRows(place);
   if (hasChildren) throw unfitTable(place, 'is inherited from, so its keys may repeat. Use partitions.');
   const { type } = columns.find(({ name }) => name === place.column)!;
   if (!/^(?:text|character varying(?:\(\d+\))?)$/.test(type)) throw notText(place, `has the type ${type}`);
+}
+
+function hiddenRows(place: Place): Error {
+  return unfitTable(place, 'hides rows from this role by row-level security. Use a role with BYPASSRLS.');
 }
 
 function notText(place: Place, problem: string): Error {
@@ -96,11 +102,12 @@ export async function postgresTable(db: PostgresPool, place: Place): Promise<Tab
 
   const aliases = keys.map((_, index) => `key${index}`);
   const selected = keys.map((name, index) => `${name}::text AS ${aliases[index]}`).join(', ');
+  // A policy can come into force midway, and a pool's connections can differ in their roles. So each read asks again.
+  const rowIfHidden = `SELECT ${keys.map(() => 'NULL, ').join('')}NULL WHERE row_security_active(${Number(description.oid)}::oid)`;
   async function select(rest: string, values: unknown[]): Promise<StoredRow[]> {
-    const rows = await read(`SELECT ${selected}, t.${column} AS value ${from} ${rest}`, [
-      ...filterValues,
-      ...values,
-    ]);
+    const sql = `(SELECT ${selected}, t.${column} AS value ${from} ${rest}) UNION ALL ${rowIfHidden}`;
+    const rows = await read(sql, [...filterValues, ...values]);
+    if (rows.some(({ value }) => value === null)) throw hiddenRows(place);
     return rows.map((row) => ({
       key: aliases.map((alias) => row[alias]),
       id: keys.length === 1 ? (row.key0 as string) : undefined,

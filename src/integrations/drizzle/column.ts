@@ -15,11 +15,12 @@ import { TERM_LENGTH } from '../../columns/cell.js';
 import { checkSealedColumn } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
 
-/** What a Drizzle column of `sealedText` carries. */
-export interface Sealing {
-  readonly column: SealedColumn;
+/** What a Drizzle column of `sealedText` carries. Rollup would take the flag of an object literal for a constant. */
+export class Sealing {
   /** Set while a query that passed the checks is being turned into text. No other query may write a cell. */
-  isChecked: boolean;
+  isChecked = false;
+
+  constructor(readonly column: SealedColumn) {}
 }
 
 /** Registered, since a framework may load the schema and the database with different copies of this module. */
@@ -45,7 +46,7 @@ export function sealedText<Name extends string, T>(
   if (typeof name !== 'string')
     throw usageError("sealedText takes the column's name in SQL, then a SealedColumn.");
   checkSealedColumn(column, 'sealedText');
-  const sealing: Sealing = { column, isChecked: false };
+  const sealing = new Sealing(column);
   const type = customType({
     dataType: () => 'text',
     fromDriver: (cell: string) => column.openSync(cell),

@@ -52,7 +52,9 @@ const IS_SEALED = Symbol.for('sealpack.drizzle.database');
 export function sealDatabase<Database extends { select: unknown; insert: unknown }>(db: Database): Database {
   const dialect = (db as { dialect?: Dialect } | undefined)?.dialect;
   const isPostgres = 'refreshMaterializedView' in Object(db);
-  if (!dialect || !isPostgres || HOOKED.some((name) => typeof dialect[name] !== 'function')) {
+  // Version 1 has other relational queries.
+  const isVersion1 = 'relations' in Object((db as { _?: object } | undefined)?._);
+  if (!dialect || !isPostgres || isVersion1 || HOOKED.some((name) => typeof dialect[name] !== 'function')) {
     throw usageError(
       'sealDatabase takes a PostgreSQL database of drizzle-orm 0.45, as drizzle(pool) returns it.',
     );

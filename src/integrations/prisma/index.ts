@@ -5,7 +5,8 @@ import { type Arguments, isArguments } from './arguments.js';
 import type { LookUp } from './filters.js';
 import { Request } from './request.js';
 import { modelOfResult, openRows } from './results.js';
-import { type Model, attachColumns, isSealed, parseSchema, staleSchema } from './schema.js';
+import { type Model, attachColumns, parseSchema, staleSchema } from './schema.js';
+import { type RawQuery, checkUniqueness, uniqueTermIndexes } from './uniqueness.js';
 
 /** Options of `sealFields`. */
 export interface SealFieldsOptions {
@@ -21,6 +22,7 @@ interface Delegate {
 }
 
 type Client = Record<string, Delegate | undefined> & {
+  $queryRawUnsafe: RawQuery;
   $extends(extension: object): Client;
   $transaction(this: Client, work: unknown, options?: unknown): Promise<unknown>;
 };
@@ -37,6 +39,10 @@ const RETURNING_ROWS =
 const RETURNING_NUMBERS = /^(?:count|aggregate|groupBy|(?:create|update|delete)Many)$/;
 /** Carries an interactive transaction to the query hook, which Prisma does not tell of it. */
 const TRANSACTION = 'sealpackTransaction';
+
+function isKnownOperation(name: string): boolean {
+  return RETURNING_ROWS.test(name) || RETURNING_NUMBERS.test(name);
+}
 
 function delegateName({ name }: Model): string {
   return name[0]!.toLowerCase() + name.slice(1);
@@ -69,8 +75,9 @@ function checkAgainstClient(client: Client, model: Model): void {
 
 function extend(client: Client, models: Map<string, Model>): Client {
   for (const model of models.values()) checkAgainstClient(client, model);
-  /** Set while `$transaction([...])` starts its operations. */
-  let isStartingBatch = false;
+  /** The models with a unique encrypted field, until their indexes have been seen. */
+  const unchecked = new Set([...models.values()].filter((model) => uniqueTermIndexes(model).length > 0));
+  const needsLookUps = unchecked.size > 0;
 
   function lookUpIn(source: Client): LookUp {
     return (model, where, fields) =>
@@ -83,39 +90,31 @@ function extend(client: Client, models: Map<string, Model>): Client {
   async function $allOperations({ model: name, operation, args, query }: Operation): Promise<unknown> {
     const model = models.get(name);
     if (!model) throw staleSchema(`model ${quote(name)}`);
-    const returnsRows = RETURNING_ROWS.test(operation);
-    if (!returnsRows && !RETURNING_NUMBERS.test(operation)) {
+    if (!isKnownOperation(operation)) {
       throw usageError(
         `sealFields does not know the operation ${quote(operation)}, so it cannot encrypt it.`,
       );
     }
     const { [TRANSACTION]: transaction, ...given } = args;
     const source = typeof transaction === 'function' ? transaction() : extended;
-    const request = new Request(isStartingBatch ? refuseLookUp : lookUpIn(source));
-    const result = await query(await request.seal(model, operation, given));
-    if (returnsRows) await openRows(modelOfResult(model, given, result), result);
+    const request = new Request(lookUpIn(source));
+    const sealed = await request.seal(model, operation, given);
+    for (const written of request.writtenModels) {
+      if (!unchecked.has(written)) continue;
+      await checkUniqueness(written, (...parts) => source.$queryRawUnsafe(...parts));
+      unchecked.delete(written);
+    }
+    const result = await query(sealed);
+    if (RETURNING_ROWS.test(operation)) await openRows(modelOfResult(model, given, result), result);
     return result;
   }
 
   function $transaction(this: Client, work: unknown, options?: unknown): Promise<unknown> {
-    if (typeof work === 'function') {
-      return client.$transaction.call(
-        this,
-        (transaction: Client) => work(announcing(transaction, models)),
-        options,
-      );
-    }
-    isStartingBatch = true;
-    try {
-      return client.$transaction.call(this, work, options);
-    } finally {
-      isStartingBatch = false;
-    }
+    if (typeof work !== 'function') return client.$transaction.call(this, work, options);
+    const announced = (transaction: Client): unknown => work(announcing(transaction, models));
+    return client.$transaction.call(this, announced, options);
   }
 
-  const needsLookUps = [...models.values()].some((model) =>
-    [...model.uniques.values()].flat().some((field) => isSealed(model, field)),
-  );
   const extended = client.$extends({
     name: 'sealpack',
     query: { $allModels: { $allOperations } },
@@ -124,20 +123,13 @@ function extend(client: Client, models: Map<string, Model>): Client {
   return extended;
 }
 
-const refuseLookUp: LookUp = () => {
-  throw usageError(
-    'A unique where on an encrypted field looks its row up first, which $transaction([...]) has no place for. ' +
-      'Use $transaction(async (tx) => ...).',
-  );
-};
-
 /** The same transaction, whose operations name it in their arguments. A look-up outside it would miss its rows. */
 function announcing(transaction: Client, models: Map<string, Model>): Client {
   const delegates = new Set([...models.values()].flatMap((model) => [model.name, delegateName(model)]));
   const operations: ProxyHandler<Delegate> = {
     get(delegate, name) {
       const member = Reflect.get(delegate, name);
-      if (typeof name !== 'string' || !RETURNING_ROWS.test(name)) return member;
+      if (typeof name !== 'string' || !isKnownOperation(name)) return member;
       return (given: Arguments) => member.call(delegate, { ...given, [TRANSACTION]: () => transaction });
     },
   };

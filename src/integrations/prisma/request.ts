@@ -10,6 +10,9 @@ const COMPARING = ['orderBy', 'cursor', 'distinct', 'by', 'having', '_min', '_ma
 const DATA = ['data', 'create', 'update'];
 
 export class Request {
+  /** The models in which it seals a value. */
+  readonly writtenModels = new Set<Model>();
+
   constructor(readonly lookUp: LookUp) {}
 
   seal(model: Model, operation: string, given: Arguments): Promise<Arguments> {
@@ -46,7 +49,10 @@ export class Request {
     return mapEach(given, (data) =>
       mapValues(data, (value, name) => {
         const field = fieldOf(model, name);
-        if (field.sealed) return sealValue(field.sealed, value);
+        if (field.sealed) {
+          this.writtenModels.add(model);
+          return sealValue(field.sealed, value);
+        }
         if (!field.target) return value;
         return mapEach(value, (writes) =>
           mapValues(writes, (write, kind) => this.#sealNested(field, kind, write)),

@@ -11,6 +11,8 @@ import type { SealedColumn } from '../../columns/sealed-column.js';
 
 export interface Field {
   type: string;
+  /** Its name in the database. */
+  column: string;
   isList: boolean;
   attributes: string;
   /** The model that a relation leads to. */
@@ -20,9 +22,12 @@ export interface Field {
 
 export interface Model {
   name: string;
+  table: string;
   fields: Map<string, Field>;
   /** The fields of the primary key and of each unique constraint, by the name that `where` gives it. The key is first. */
   uniques: Map<string, string[]>;
+  /** The names of those that have a condition. */
+  partialUniques: Set<string>;
   /** The fields of its primary key and its foreign keys, and those that other models refer to. */
   keyFields: Set<string>;
 }
@@ -32,12 +37,19 @@ const BLOCK = /^\s*(?:model|view)\s+([^\s{]+)\s*\{([^}]*)\}/gm;
 /** A field or a block attribute. Parentheses may span lines. */
 const ENTRY = /(?:[^\n(]|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))+/g;
 
-/** Of strings, only plain words matter here. The others could hold brackets. */
+/** Takes comments out, and escapes all but the letters and digits of strings, which could hold brackets. */
 function withoutNoise(text: string): string {
   return text.replace(STRING_OR_COMMENT, (found) => {
     if (!found.startsWith('"')) return '';
-    return /^"[\p{L}\p{N}_]*"$/u.test(found) ? found : '""';
+    const content = found.slice(1, -1).replace(/\\(["\\])/g, '$1');
+    return `"${content.replace(/[^\p{L}\p{N}_]/gu, (character) => `%${character.codePointAt(0)};`)}"`;
   });
+}
+
+/** The name that `@map` or `@@map` gives. */
+function mappedName(text: string): string | undefined {
+  const escaped = /@map\(\s*(?:name\s*:\s*)?"([^"]*)"/.exec(text)?.[1];
+  return escaped?.replace(/%(\d+);/g, (_, code: string) => String.fromCodePoint(Number(code)));
 }
 
 /** The names in the first list after `label`, without their arguments. */
@@ -47,8 +59,17 @@ function listAfter(label: string, text: string): string[] {
 }
 
 function parseModel(name: string, body: string): Model {
-  const model: Model = { name, fields: new Map(), uniques: new Map(), keyFields: new Set() };
-  function addUnique(label: string, fields: string[], isPrimary: boolean): void {
+  const model: Model = {
+    name,
+    table: name,
+    fields: new Map(),
+    uniques: new Map(),
+    partialUniques: new Set(),
+    keyFields: new Set(),
+  };
+  function addUnique(label: string, fields: string[], declaration: string): void {
+    const isPrimary = /@id\b/.test(declaration);
+    if (/\bwhere\s*:/.test(declaration)) model.partialUniques.add(label);
     model.uniques = isPrimary
       ? new Map([[label, fields], ...model.uniques])
       : model.uniques.set(label, fields);
@@ -58,19 +79,28 @@ function parseModel(name: string, body: string): Model {
     if (/^@@(?:id|unique)\b/.test(entry)) {
       const fields = listAfter('@@', entry);
       const label = fields.length > 1 ? /\bname\s*:\s*"([^"]+)"/.exec(entry)?.[1] : undefined;
-      addUnique(label ?? fields.join('_'), fields, entry.startsWith('@@id'));
+      addUnique(label ?? fields.join('_'), fields, entry);
     }
+    if (entry.startsWith('@@map')) model.table = mappedName(entry) ?? name;
     const [, field, type, list, attributes = ''] = /^([^\s@]+)\s+([^\s?[(]+)(\[\])?([^]*)/.exec(entry) ?? [];
     if (field === undefined || /@ignore\b/.test(attributes)) continue;
-    model.fields.set(field, { type: type!, isList: list !== undefined, attributes });
-    if (/@(?:id|unique)\b/.test(attributes)) addUnique(field, [field], /@id\b/.test(attributes));
+    model.fields.set(field, {
+      type: type!,
+      column: mappedName(attributes) ?? field,
+      isList: list !== undefined,
+      attributes,
+    });
+    if (/@(?:id|unique)\b/.test(attributes)) addUnique(field, [field], attributes);
   }
   return model;
 }
 
 export function parseSchema(text: string): Map<string, Model> {
+  const schema = withoutNoise(text);
+  const provider = /^\s*datasource\s[^}]*\bprovider\s*=\s*"(\w+)"/m.exec(schema)?.[1] ?? 'postgresql';
+  if (!provider.startsWith('postgres')) throw usageError("sealFields needs the provider 'postgresql'.");
   const models = new Map<string, Model>();
-  for (const [, name, body] of withoutNoise(text).matchAll(BLOCK)) {
+  for (const [, name, body] of schema.matchAll(BLOCK)) {
     if (!/@@ignore\b/.test(body!)) models.set(name!, parseModel(name!, body!));
   }
   for (const model of models.values()) {

@@ -4,9 +4,9 @@ import { usageError } from '../../base/errors.js';
 import { cannotWriteSql, unfitColumn } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
 import { identifier } from '../../columns/table.js';
+import { termOf } from '../../columns/term-indexes.js';
 import { type Catalog, uniquesOf } from './catalog.js';
 import { conditionOn, entryAt } from './conditions.js';
-import { termOf } from './indexes.js';
 import type { ColumnMetadata, QueryBuilder, RawRow } from './shapes.js';
 import { Names, checkUses, misused, selectedItems } from './uses.js';
 
@@ -19,7 +19,9 @@ type BuilderClass = new (...parameters: unknown[]) => QueryBuilder;
 
 /** These return a builder of another class. */
 const SWITCHES = ['select', 'insert', 'update', 'delete', 'softDelete', 'restore', 'relation'];
-const OVERRIDDEN = [
+/** Version 0.3 has no `dataSource`, and builds its conditions in another way. */
+const NEEDED = [
+  'dataSource',
   'getQuery',
   'getWherePredicateCondition',
   'buildEscapedEntityColumnSelects',
@@ -27,7 +29,7 @@ const OVERRIDDEN = [
 ];
 
 export function checkBuilder(builder: object): void {
-  if (OVERRIDDEN.every((name) => name in builder)) return;
+  if (NEEDED.every((name) => name in builder)) return;
   throw usageError('sealEntities cannot follow the queries of this version of TypeORM. It is made for 1.1.');
 }
 

@@ -1,14 +1,14 @@
 // Turns a condition of TypeORM on an encrypted column into one on its search terms.
 import type { SealedColumn } from '../../columns/sealed-column.js';
+import { termOf } from '../../columns/term-indexes.js';
 import type { Catalog, SealedEntry } from './catalog.js';
-import { termOf } from './indexes.js';
 import type { FindOperator, QueryBuilder } from './shapes.js';
 import { UNSEALED, misused } from './uses.js';
 
-const FIND_OPERATOR = Symbol.for('FindOperator');
+const OPERATOR_BRANDS: unknown[] = [Symbol.for('FindOperator'), Symbol.for('EqualOperator')];
 
 function isOperator(value: unknown): value is FindOperator {
-  return (value as { '@instanceof'?: symbol } | null | undefined)?.['@instanceof'] === FIND_OPERATOR;
+  return OPERATOR_BRANDS.includes(Object(value)['@instanceof']);
 }
 
 /** `path` is the property's, after its alias in the builders that write one. */

@@ -1,0 +1,441 @@
+import { readFileSync } from 'node:fs';
+import { PrismaPg } from '@prisma/adapter-pg';
+import { afterAll, beforeEach, describe, expect, test } from 'vitest';
+import { sealFields } from '../../src/integrations/prisma/index.js';
+import {
+  CELL,
+  bothSearchKeys,
+  columnNamed,
+  emailColumn,
+  rotated,
+  search,
+  tenancy,
+} from '../columns/fixtures.js';
+import { rejects } from '../support/setup.js';
+import { freshDatabase, manyEmails, refuses } from './database.js';
+import { PrismaClient } from './prisma/generated/client.js';
+
+const read = (name) => readFileSync(new URL(`prisma/${name}`, import.meta.url), 'utf8');
+const schema = read('schema.prisma');
+const { url, rows, stored, plan } = await freshDatabase();
+await rows(read('tables.sql'));
+
+const fields = {
+  'User.email': emailColumn(),
+  'User.ssn': columnNamed('users.ssn_cell'),
+  'Post.body': columnNamed('posts.body', { search }),
+  'Profile.phone': columnNamed('profiles.phone', { search }),
+  'Contact.email': columnNamed('contacts.email', { search }),
+};
+// With one connection, a query that left its transaction would wait for ever.
+const plain = new PrismaClient({
+  adapter: new PrismaPg({ connectionString: url, max: 1 }),
+  log: [{ level: 'query', emit: 'event' }],
+  transactionOptions: { maxWait: 30_000, timeout: 30_000 },
+});
+afterAll(() => plain.$disconnect());
+const clientWith = (changed, base = plain) =>
+  base.$extends(sealFields({ schema, fields: { ...fields, ...changed } }));
+const prisma = clientWith();
+const { user, post, team, profile, contact } = prisma;
+const emails = () => stored(fields['User.email']);
+const wholeTable = () => rows('SELECT xmin::text, * FROM users ORDER BY id');
+const ada = { email: 'ADA@x' };
+const fresh = { name: 'new', email: 'new@x' };
+const one = { id: 1 };
+
+beforeEach(async () => {
+  await rows('TRUNCATE users, posts, teams RESTART IDENTITY CASCADE');
+  const related = {
+    posts: { create: { title: 't', body: 'first' } },
+    profile: { create: { phone: '555' } },
+    teams: { create: { email: 'team@x' } },
+  };
+  await user.create({ data: { name: 'ada', email: 'Ada@x', ssn: '1', ...related } });
+  await user.create({ data: { name: 'bob', email: 'bob@x' } });
+});
+
+describe('writes', () => {
+  const added = ['Ada@x', 'bob@x', 'new@x'];
+  const changed = ['new@x', 'bob@x'];
+  const members = (write) => team.update({ where: one, data: { members: write } });
+  const author = (write) => post.update({ where: one, data: { author: write } });
+  test.each([
+    ['create', () => user.create({ data: fresh }), added],
+    [
+      'createMany',
+      () => user.createMany({ data: [fresh, { name: '', ...ada }], skipDuplicates: true }),
+      added,
+    ],
+    ['createManyAndReturn', () => user.createManyAndReturn({ data: fresh }), added],
+    ['update', () => user.update({ where: ada, data: fresh }), changed],
+    [
+      'update with set',
+      () => user.update({ where: one, data: { email: { set: 'new@x' }, ssn: undefined } }),
+      changed,
+    ],
+    ['updateMany', () => user.updateMany({ where: ada, data: fresh }), changed],
+    ['updateManyAndReturn', () => user.updateManyAndReturn({ where: ada, data: fresh }), changed],
+    [
+      'an upsert that finds its row',
+      () => user.upsert({ where: ada, create: { name: '', ...ada }, update: fresh }),
+      changed,
+    ],
+    [
+      'an upsert that finds none',
+      () => user.upsert({ where: { email: 'new@x' }, create: fresh, update: { name: '' } }),
+      added,
+    ],
+    [
+      'an upsert by id',
+      () => user.upsert({ where: one, create: { ...one, name: '', email: 'b' }, update: fresh }),
+      changed,
+    ],
+    ['delete', () => user.delete({ where: ada }), ['bob@x']],
+    ['deleteMany', () => user.deleteMany({ where: { email: { not: 'bob@x' } } }), ['bob@x']],
+    ['a nested create', () => members({ create: [fresh] }), added],
+    [
+      'a nested connectOrCreate',
+      () =>
+        members({
+          connectOrCreate: [
+            { where: { email: 'new@x' }, create: fresh },
+            { where: { email: 'BOB@x' }, create: fresh },
+          ],
+        }),
+      added,
+    ],
+    ['a nested update', () => members({ update: { where: ada, data: fresh } }), changed],
+    ['a nested updateMany', () => members({ updateMany: [{ where: ada, data: fresh }] }), changed],
+    ['a nested upsert', () => members({ upsert: { where: ada, create: fresh, update: fresh } }), changed],
+    ['a nested delete', () => members({ delete: ada }), ['bob@x']],
+    ['a nested deleteMany', () => members({ deleteMany: ada }), ['bob@x']],
+    ['an update of one', () => author({ update: fresh }), changed],
+    ['an update of one with where', () => author({ update: { where: ada, data: fresh } }), changed],
+    ['an upsert of one', () => author({ upsert: { create: fresh, update: fresh } }), changed],
+    [
+      'a create in a create',
+      () =>
+        team.create({
+          data: { email: 't', members: { create: { ...fresh, profile: { create: { phone: '1' } } } } },
+        }),
+      added,
+    ],
+    ['a batch', () => prisma.$transaction([user.create({ data: fresh }), user.count({ where: ada })]), added],
+    [
+      'a unique search in a batch',
+      () => prisma.$transaction([post.count(), user.update({ where: ada, data: fresh })]),
+      changed,
+    ],
+    [
+      "a new client's batch",
+      () => ((other) => other.$transaction([other.user.create({ data: fresh })]))(clientWith()),
+      added,
+    ],
+    [
+      "a new client's transaction",
+      () => clientWith().$transaction((tx) => tx.user.createMany({ data: fresh })),
+      added,
+    ],
+    [
+      'a transaction that finds its own row',
+      () =>
+        prisma.$transaction(async (tx) => {
+          await tx.user.create({ data: { name: '', email: 'b' } });
+          await tx.$transaction((inner) => inner.user.update({ where: { email: 'B' }, data: fresh }));
+        }),
+      added,
+    ],
+  ])('%s leaves only cells', async (_name, write, expected) => {
+    await write();
+    expect(await emails()).toEqual(expected);
+  });
+
+  test('a nested createMany, a mapped field and null', async () => {
+    const data = [
+      { title: 't', body: '' },
+      { title: 't', body: null },
+    ];
+    await user.update({ where: one, data: { ssn: { set: null }, posts: { createMany: { data } } } });
+    await user.update({ where: { id: 2 }, data: { ssn: '2' } });
+    expect(await stored(fields['Post.body'])).toEqual(['first', '', null]);
+    expect(await stored(fields['User.ssn'])).toEqual([null, '2']);
+    expect(await stored(fields['Profile.phone'])).toEqual(['555']);
+  });
+
+  test('connect, set and disconnect search', async () => {
+    const names = async (write) =>
+      (await members(write).members({ orderBy: { id: 'asc' } })).map(({ name }) => name);
+    expect(await names({ connect: { email: 'BOB@x' } })).toEqual(['ada', 'bob']);
+    expect(await names({ disconnect: [ada] })).toEqual(['bob']);
+    expect(await names({ set: [ada] })).toEqual(['ada']);
+    await expect(author({ connect: { email: 'nobody' } })).rejects.toMatchObject({ code: 'P2025' });
+  });
+
+  test("the caller's arguments, JSON and a plain field of the same name stay as they are", async () => {
+    const data = { ...fresh, extra: { email: 'json' }, teams: { create: { email: 'plain' } } };
+    const copy = structuredClone(data);
+    expect(await user.create({ data, include: { teams: true } })).toMatchObject({
+      extra: { email: 'json' },
+      teams: [{ email: 'plain' }],
+    });
+    expect(data).toEqual(copy);
+    expect(await rows('SELECT email FROM teams WHERE id = 2')).toEqual([{ email: 'plain' }]);
+  });
+
+  test.each([
+    ['a value that is no string', () => user.create({ data: { name: '', email: 7 } })],
+    [
+      'a field that the schema lacks',
+      () => user.update({ where: one, data: { boss: { create: fresh } } }),
+      /does not fit/,
+    ],
+  ])('%s is refused', async (_name, write, message) => {
+    const before = await wholeTable();
+    await refuses(write, message);
+    expect(await wholeTable()).toEqual(before);
+  });
+
+  test('a row that stops matching after its look-up is not written', async () => {
+    const batch = [user.update({ where: one, data: fresh }), user.delete({ where: ada })];
+    await expect(prisma.$transaction(batch)).rejects.toMatchObject({ code: 'P2025' });
+    expect(await emails()).toEqual(['Ada@x', 'bob@x']);
+  });
+
+  test('a transaction that fails leaves nothing', async () => {
+    const twice = [user.create({ data: fresh }), user.create({ data: fresh })];
+    await expect(prisma.$transaction(twice)).rejects.toMatchObject({ code: 'P2002' });
+    expect(await emails()).toEqual(['Ada@x', 'bob@x']);
+  });
+
+  test('@unique without an index on the term is refused, and the SQL that is given mends it', async () => {
+    const data = { tenant: 'a', id: 1, email: 'Ada@x' };
+    const { message } = await contact.create({ data }).catch((error) => error);
+    expect(await contact.count()).toBe(0);
+    await rows(message.split('Run: ')[1]);
+    await contact.createMany({ data: [data, { ...data, tenant: 'b' }] });
+    await expect(contact.create({ data: { ...data, id: 2, ...ada } })).rejects.toMatchObject({
+      code: 'P2002',
+    });
+    expect(await contact.findUnique({ where: { address: { tenant: 'b', ...ada } } })).toEqual({
+      ...data,
+      tenant: 'b',
+    });
+    expect(await contact.findUnique({ where: { address: { tenant: 'c', ...ada } } })).toBe(null);
+    expect((await rows('SELECT * FROM "address book (old)"'))[0]['e-mail']).toMatch(CELL);
+  });
+});
+
+describe('reads', () => {
+  const first = ([row]) => row;
+  test.each([
+    ['findUniqueOrThrow', async () => (await user.findUniqueOrThrow({ where: ada })).email],
+    ['findFirst with omit', async () => (await user.findFirst({ where: one, omit: { ssn: true } })).email],
+    ['include', async () => first(await post.findMany({ include: { author: true } })).author.email],
+    [
+      'a select of one relation',
+      async () =>
+        first(await post.findMany({ select: { author: { select: { email: true } } } })).author.email,
+    ],
+    [
+      'three levels',
+      async () =>
+        (
+          await profile.findFirst({
+            include: { user: { include: { teams: { include: { members: true } } } } },
+          })
+        ).user.teams[0].members[0].email,
+    ],
+    ['the fluent API', async () => (await post.findUnique({ where: one }).author()).email],
+    [
+      'a chain of the fluent API',
+      async () =>
+        first(
+          await profile
+            .findUnique({ where: one })
+            .user()
+            .teams({ include: { members: true } }),
+        ).members[0].email,
+    ],
+    [
+      'the fluent API in a transaction',
+      () =>
+        prisma.$transaction(async (tx) => (await tx.user.findUnique({ where: ada }).profile().user()).email),
+    ],
+    [
+      'updateManyAndReturn',
+      async () => first(await user.updateManyAndReturn({ where: one, data: { name: 'n' } })).email,
+    ],
+    ['delete', async () => (await user.delete({ where: one })).email],
+  ])('%s decrypts', async (_name, query) => {
+    expect(await query()).toBe('Ada@x');
+  });
+
+  test('rows that share a related row, and calls that Prisma batches', async () => {
+    await post.create({ data: { title: 't', authorId: 1 } });
+    const found = await post.findMany({ include: { author: true } });
+    expect(found.map(({ author }) => author.email)).toEqual(['Ada@x', 'Ada@x']);
+    const wheres = [
+      one,
+      one,
+      ada,
+      { email: 'bob@x' },
+      { email: 'nobody' },
+      { ...one, email: 'bob@x' },
+      { ...ada, id: { gt: 1 } },
+    ];
+    const batched = await Promise.all(wheres.map((where) => user.findUnique({ where })));
+    expect(batched.map((row) => row?.email)).toEqual([
+      'Ada@x',
+      'Ada@x',
+      'Ada@x',
+      'bob@x',
+      undefined,
+      undefined,
+      undefined,
+    ]);
+  });
+
+  test('extensions that came before see values', async () => {
+    const earlier = plain.$extends({
+      result: { user: { shout: { needs: { email: true }, compute: ({ email }) => email.toUpperCase() } } },
+      query: {
+        user: { create: ({ args, query }) => query({ ...args, data: { ...args.data, ssn: 'added' } }) },
+      },
+    });
+    const client = clientWith({}, earlier);
+    expect(await client.user.create({ data: fresh })).toMatchObject({ shout: 'NEW@X', ssn: 'added' });
+    expect((await client.user.findUnique({ where: ada, select: { shout: true } })).shout).toBe('ADA@X');
+    expect(await stored(fields['User.ssn'])).toEqual(['1', null, 'added']);
+  });
+
+  test('plaintext and a cell of another column are errors', async () => {
+    await rows("UPDATE users SET ssn_cell = CASE id WHEN 1 THEN 'plain' ELSE email END");
+    await rejects(user.findUnique({ where: one }), 'ERR_MALFORMED');
+    await rejects(user.findUnique({ where: { id: 2 } }), 'ERR_AUTHENTICATION');
+  });
+});
+
+describe('searches', () => {
+  test.each([
+    ['a value', ada, [1]],
+    ['a missing value', { email: 'nobody' }, []],
+    ['equals', { email: { equals: 'BOB@x' } }, [2]],
+    ['in', { email: { in: ['ada@x', 'BOB@x', 'nobody'] } }, [1, 2]],
+    ['an empty in', { email: { in: [] } }, []],
+    ['an empty in under OR', { OR: [{ email: { in: [] } }, { id: 2 }] }, [2]],
+    ['notIn', { email: { notIn: ['ada@x'] } }, [2]],
+    ['an empty notIn', { email: { notIn: [] } }, [1, 2]],
+    ['not', { email: { not: { equals: 'ada@x' } } }, [2]],
+    ['AND beside it', { email: { in: ['ada@x', 'bob@x'] }, AND: { name: 'bob' } }, [2]],
+    ['OR', { OR: [ada, { name: 'bob' }] }, [1, 2]],
+    ['NOT', { NOT: ada }, [2]],
+    ['NOT of two fields', { NOT: { ...ada, name: 'bob' } }, [1, 2]],
+    ['null without search', { ssn: null }, [2]],
+    ['not null', { ssn: { not: null } }, [1]],
+    ['some', { posts: { some: { body: 'FIRST' } } }, [1]],
+    ['none', { posts: { none: { body: 'first' } } }, [2]],
+    ['a single relation', { profile: { phone: '555' } }, [1]],
+    ['is', { profile: { is: { phone: '555' } } }, [1]],
+    ['a plain field of the same name', { teams: { some: { email: { contains: 'team' } } } }, [1]],
+  ])('%s finds its rows', async (_name, where, ids) => {
+    expect((await user.findMany({ where, orderBy: { id: 'asc' } })).map(({ id }) => id)).toEqual(ids);
+    expect(await user.count({ where })).toBe(ids.length);
+  });
+
+  test('a search works inside include, _count and groupBy', async () => {
+    const where = { body: 'FIRST' };
+    const found = await user.findUnique({
+      where: one,
+      include: { posts: { where }, _count: { select: { posts: { where } } } },
+    });
+    expect(found).toMatchObject({ posts: [{ body: 'first' }], _count: { posts: 1 } });
+    expect(await user.groupBy({ by: 'name', where: ada, _count: { ssn: true } })).toEqual([
+      { name: 'ada', _count: { ssn: 1 } },
+    ]);
+  });
+
+  test('a long in finds its rows', async () => {
+    expect(await user.count({ where: { email: { in: [...manyEmails, 'bob@x'] } } })).toBe(1);
+  });
+
+  test.each([
+    ['contains', () => user.findMany({ where: { email: { contains: 'a' } } })],
+    ['not startsWith', () => user.deleteMany({ where: { email: { not: { startsWith: 'A' } } } })],
+    ['gt through a relation', () => post.findMany({ where: { author: { email: { gt: 'a' } } } })],
+    ['an insensitive mode', () => user.findMany({ where: { email: { equals: 'a', mode: 'insensitive' } } })],
+    ['equality without search', () => user.findMany({ where: { ssn: '1' } })],
+    ['a reference to it', () => user.findMany({ where: { name: { equals: user.fields.email } } })],
+    ['a reference from it', () => user.findMany({ where: { email: { equals: user.fields.name } } })],
+    ['orderBy', () => user.findMany({ orderBy: [{ id: 'asc' }, { email: 'asc' }] })],
+    ['orderBy through a relation', () => post.findMany({ orderBy: { author: { email: 'asc' } } })],
+    ['orderBy in include', () => user.findMany({ include: { posts: { orderBy: { body: 'asc' } } } })],
+    ['cursor', () => user.findMany({ cursor: ada })],
+    ['distinct', () => user.findMany({ distinct: ['email'] })],
+    ['groupBy', () => user.groupBy({ by: ['email'] })],
+    ['_max', () => user.aggregate({ _max: { email: true } })],
+  ])('%s is refused', (_name, query) => refuses(query));
+
+  test('a search uses the index', async () => {
+    await user.createMany({ data: manyEmails.map((email) => ({ name: '', email })) });
+    await rows('ANALYZE users');
+    const queries = [];
+    plain.$on('query', (event) => queries.push(event));
+    await user.findMany({ where: { email: 'user7@x' } });
+    expect(await plan(queries[0].query, JSON.parse(queries[0].params))).toMatch(
+      /Index Scan (?:using|on) users_email_search/,
+    );
+  });
+
+  test('UNIQUE holds across a rotation of the data key', async () => {
+    const later = clientWith({ 'User.email': emailColumn({ serializer: rotated }) });
+    await expect(later.user.create({ data: { name: '', ...ada } })).rejects.toMatchObject({ code: 'P2002' });
+  });
+
+  test.each([
+    ['readPlaintext', { readPlaintext: true }],
+    ['two search keys', { search: { ...search, keys: bothSearchKeys } }],
+  ])('with %s, a search and an upsert find all rows', async (_name, options) => {
+    const other = clientWith({ 'User.email': emailColumn(options) });
+    if (options.readPlaintext) await rows("INSERT INTO users (name, email) VALUES ('', 'new@x')");
+    else await other.user.create({ data: fresh });
+    for (const [email, id] of [
+      ['ada@x', 1],
+      ['NEW@x', 3],
+    ]) {
+      expect(
+        await other.user.upsert({ where: { email }, create: fresh, update: { name: 'n' } }),
+      ).toMatchObject({ id });
+    }
+  });
+});
+
+test.each([
+  ['a path', { schema: 'prisma/schema.prisma' }, /not its path/],
+  ['another provider', { schema: schema.replace('postgresql', 'mysql') }, /postgresql/],
+  ['an older schema', { schema: schema.replace(/ *extra.*\n/, '') }, /"User.extra"/],
+  ['an unknown field', { fields: { 'users.email': emailColumn() } }, /no field/],
+  ['a field that is no String', { fields: { 'User.extra': emailColumn() } }, /String/],
+  ['a key', { fields: { 'Contact.tenant': emailColumn() } }, /primary or foreign key/],
+  ['@unique without search', { fields: { 'User.email': columnNamed('a') } }, /search option/],
+  ['a default', { schema: schema.replace('@map("ssn_cell")', '@default("}")') }, /database makes/],
+  ['a length', { schema: schema.replace('@map("ssn_cell")', '@db.VarChar(9)') }, /as text/],
+])('sealFields refuses %s', (_name, options, message) =>
+  refuses(() => plain.$extends(sealFields({ schema, fields, ...options })), message),
+);
+
+test("a tenant's keys need no loading", async () => {
+  const { current, options } = tenancy();
+  const client = clientWith({ 'User.email': emailColumn(options) });
+  for (const [tenant, id] of [
+    ['acme', 3],
+    ['bolt', 4],
+  ]) {
+    current.tenant = tenant;
+    await client.user.create({ data: fresh });
+    expect(await client.user.findUnique({ where: { email: 'NEW@x' } })).toMatchObject({ id, ...fresh });
+  }
+  current.tenant = 'without keys';
+  expect(await client.user.deleteMany({ where: { OR: [{ email: 'new@x' }] } })).toEqual({ count: 0 });
+  expect(await client.user.findUnique({ where: { email: 'new@x' } })).toBe(null);
+});

@@ -43,7 +43,8 @@ export class Allowlist {
     const definition = definitionOf(type);
     if (!definition) {
       throw usageError(
-        `Class ${quote(type.name)} in allow has no stored name. Give it @serializable(name) or defineClass.`,
+        `Class ${quote(type.name)} in allow has no stored name. Give it @serializable(name) or defineClass if it is yours, ` +
+          "or defineValue if it is a library's value or a subclass of Error.",
       );
     }
     // A class and its wrapper are one class.

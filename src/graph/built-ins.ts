@@ -282,6 +282,8 @@ export function nodeErrorKind(value: object, prototype: object): string | undefi
   const { code, constructor: type } = value as { code?: unknown; constructor?: { name?: string } };
   const isNodes =
     (!classOf(prototype) && type?.name === kind && typeof code === 'string') ||
+    // The causes of a failed fetch.
+    (typeof code === 'string' && /^(?:UND_ERR|HPE_)/.test(code)) ||
     (type?.name === 'AbortError' && code === 'ABORT_ERR') ||
     (type?.name === 'AssertionError' && code === 'ERR_ASSERTION') ||
     Object.getOwnPropertySymbols(value).some((symbol) => symbol.description === 'kIsNodeError');

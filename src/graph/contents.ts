@@ -1,6 +1,7 @@
 // What lies in an object that is plain data: a plain object, an array, or a value of a built-in type.
 import { BUILT_IN_BY_CLASS_NAME, type BuiltIn, irregularArray, platformClassName } from './built-ins.js';
 import { isObject, ownValues, sameNames } from './properties.js';
+import { Refusal } from './refusal.js';
 import { Tag } from './tags.js';
 
 export interface Contents {
@@ -39,7 +40,12 @@ export function propertiesOf(object: object): Contents {
 }
 
 function builtInContents(object: object, builtIn: BuiltIn, className: string): Contents {
-  return { tag: builtIn.tag, builtIn, items: builtIn.split(object, className) };
+  try {
+    return { tag: builtIn.tag, builtIn, items: builtIn.split(object, className) };
+  } catch (thrown) {
+    const cure = 'If it is a Proxy, store the object behind it. Otherwise see revealSensitiveCause()';
+    throw new Refusal(`Reading this ${className} threw an error`, cure, { thrown });
+  }
 }
 
 /** Undefined for an array with holes or named properties. */

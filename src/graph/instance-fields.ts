@@ -51,7 +51,13 @@ export function fieldsOf(instance: object, plan: ClassPlan, digests: Digests): I
 }
 
 function customFields(plan: ClassPlan, instance: object): object {
-  const fields: unknown = plan.options.toFields!(instance);
+  let fields: unknown;
+  try {
+    fields = plan.options.toFields!(instance);
+  } catch (thrown) {
+    const problem = `${plan.value ? 'toStored' : 'toFields'} of class ${quote(plan.name)} threw an error`;
+    throw new Refusal(problem, 'See revealSensitiveCause()', { thrown });
+  }
   if (isThenable(fields)) abandon(fields);
   else if (isObject(fields) && !(Symbol.iterator in fields)) return fields;
   const problem = `toFields of class ${quote(plan.name)} gave no fields`;

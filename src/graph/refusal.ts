@@ -7,6 +7,8 @@ interface RefusalDetails {
   thrown?: unknown;
   /** True if the cure for the place where the value stands applies too, such as making its field transient. */
   orLeaveOut?: boolean;
+  /** True if the value may be a part of a library's class, which then needs a stored form of its own. */
+  mayBeInternal?: boolean;
 }
 
 /** Why a value cannot be written. It becomes an error once its path can be told without naming a secret. */

@@ -1,12 +1,13 @@
 import assert from 'node:assert';
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { setPriority } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
 import { runInNewContext, runInThisContext } from 'node:vm';
 import { unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
 import { sameTree } from '../../src/record/trees.js';
-import { defineClass, inspect, toDocument } from '../../src/index.js';
+import { defineClass, defineValue, inspect, toDocument } from '../../src/index.js';
 import { CASES } from '../support/cases.js';
 import { describeValue } from '../support/describe.js';
 import {
@@ -16,6 +17,7 @@ import {
   codeOf,
   errorOf,
   holds,
+  listen,
   make,
   roundTrip,
   serializerFor,
@@ -81,6 +83,11 @@ test('values from another realm come back as values of this one', () => {
   );
 });
 
+async function fetchAnsweredWith(text) {
+  const server = createServer((request) => request.socket.end(text));
+  return fetch(await listen(server));
+}
+
 test.each([
   ['RangeError', () => Buffer.alloc(-1)],
   ['TypeError', () => new URL('no url')],
@@ -88,17 +95,34 @@ test.each([
   ['Error', () => readFileSync('/no/such/file')],
   ['Error', () => setPriority(2 ** 30, 0)],
   ['Error', () => assert.equal(1, 2)],
+  ['TypeError', () => fetchAnsweredWith('')],
+  ['TypeError', () => fetchAnsweredWith('no HTTP')],
   ['Error', () => setTimeout(1, 0, { signal: AbortSignal.abort() })],
 ])("Node's own errors come back as their standard kind, with their code (%#)", async (kind, action) => {
   const error = await (async () => action())().catch((thrown) => thrown);
   const read = roundTrip(serializer, error);
   expect(Object.getPrototypeOf(read)).toBe(globalThis[kind].prototype);
-  expect(read).toMatchObject({
-    name: error.name,
-    code: error.code,
-    message: error.message,
-    stack: error.stack,
-  });
+  const facts = (each) => each && [each.name, each.code, each.message, each.stack, facts(each.cause)];
+  expect(facts(read)).toEqual(facts(error));
+});
+
+test('a refusal names what failed, and only a cure that can work', () => {
+  const fail = () => assert.fail();
+  const Amount = defineValue(class {}, { name: 'Amount', toStored: fail, fromStored: fail });
+  const Old = defineValue(class {}, { name: 'Amount', toStored: () => 1, fromStored: fail });
+  const Account = classNamed('Account');
+  const messageFor = (value, allow = [Account]) =>
+    errorOf(() => roundTrip(serializerFor(allow), make(Account, { value }))).message;
+
+  expect(messageFor(new Amount())).toMatch(/Add it to allow if records may contain it\.$/);
+  expect(messageFor(new Amount(), [Account, Amount])).toContain('toStored of class "Amount"');
+  expect(messageFor(new Old(), [Account, Old])).toContain('fromStored of class "Amount"');
+  expect(messageFor(1, [class Decimal {}])).toContain('defineValue');
+  expect(messageFor(Promise.resolve())).toContain('Await it');
+  for (const value of [Promise.resolve(), new WeakMap(), () => {}])
+    expect(messageFor(value)).not.toContain('defineValue');
+  for (const value of [new Map(), new Date()])
+    expect(messageFor(new Proxy(value, {}))).toContain('If it is a Proxy');
 });
 
 test('a snapshot tells apart two classes with the same fields', () => {

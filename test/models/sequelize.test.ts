@@ -37,9 +37,9 @@ test("under encrypted: 'all', an attribute in clear can be queried", () => {
 test('a row with an association is refused, and the cure works', () => {
   function withPet(options) {
     const User = model({ encrypted: ['ssn'], ...options });
-    const Pet = User.sequelize.define('Pet', {});
+    const Pet = defineClass(User.sequelize.define('Pet', {}), { name: 'Pet' });
     User.hasMany(Pet);
-    return [User.build({ id: 1, ssn: SECRET, Pets: [{ id: 2 }] }, { include: [Pet] }), [User]];
+    return [User.build({ id: 1, ssn: SECRET, Pets: [{ id: 2 }] }, { include: [Pet] }), [User, Pet]];
   }
   expect(refusal(...withPet({}))).toContain('toFields and fromFields');
 

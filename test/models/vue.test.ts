@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { reactive, readonly, ref, shallowReactive } from 'vue';
-import { defineClass } from '../../src/index.js';
+import { reactive, readonly, ref, shallowReactive, unref } from 'vue';
+import { defineClass, defineValue } from '../../src/index.js';
 import { SECRET, roundTrip, serializerFor } from '../support/setup.js';
 import { refusal, written } from './written.js';
 
@@ -32,20 +32,14 @@ test('reactive Maps, Sets and arrays are stored', () => {
 });
 
 test('a ref in a field is refused, and the cure works', () => {
-  const load = () =>
-    class Login {
-      id = 1;
-      token = ref(SECRET);
-    };
-  const Login = defineClass(load(), { name: 'Login', encrypted: ['token'] });
-  expect(refusal(new Login(), [Login])).toContain('give "Login" toFields and fromFields');
+  class Login {
+    id = 1;
+    token = ref(SECRET);
+  }
+  defineClass(Login, { name: 'Login', encrypted: ['token'] });
+  expect(refusal(new Login(), [Login])).toContain('defineValue');
 
-  const Cured = defineClass(load(), {
-    name: 'Login',
-    encrypted: ['token'],
-    toFields: ({ id, token }) => ({ id, token: token.value }),
-    fromFields: ({ id, token }) => Object.assign(new Cured(), { id, token: ref(token) }),
-  });
-  const { read, clear } = written(new Cured(), [Cured]);
+  const Ref = defineValue(ref().constructor, { name: 'Ref', toStored: unref, fromStored: ref });
+  const { read, clear } = written(new Login(), [Login, Ref]);
   expect([clear, read.token.value]).toEqual([{ id: 1 }, SECRET]);
 });

@@ -137,8 +137,9 @@ class Restorer implements InstanceMaker {
       .filter((value) => !remaining.has(value))
       .filter(isObject);
 
+    const hook = plan.value ? 'fromStored' : 'fromFields';
     const instance =
-      blank ?? objectFrom(plan, 'fromFields', () => plan.options.fromFields!(fields, this.#options.services));
+      blank ?? objectFrom(plan, hook, () => plan.options.fromFields!(fields, this.#options.services));
     if (blank)
       classCode(plan, 'A setter or read-only field', () =>
         setFields(plan, blank, fields, fromVersion !== undefined),

@@ -82,10 +82,12 @@ function curesFor({ cure, details }: Refusal, trail: readonly Step[]): string[] 
     const way = holder && !holder.options.toFields ? 'mark its field transient' : 'take it out of the value';
     cures.push(cure === undefined ? `To leave it out, ${way}` : `Or ${way}`);
   }
-  // The trouble may lie in the insides of somebody else's class.
-  const owner = planAt(trail.find(planAt));
-  if (owner && !owner.options.toFields && (details.orLeaveOut || details.code === 'ERR_CLASS_NOT_ALLOWED'))
-    cures.push(cureForLibraryClass(owner));
+  // The trouble may lie in the insides of somebody else's class, which by custom have such names.
+  const step = trail.find(planAt);
+  const owner = planAt(step);
+  const field = step?.contents.names?.[step.slot] ?? '';
+  const isInternal = owner && !owner.options.toFields && /^[_$]/.test(field) && !owner.declared.has(field);
+  if (isInternal && details.mayBeInternal) cures.push(cureForLibraryClass(owner));
   return cures;
 }
 
@@ -96,14 +98,19 @@ function cureForLibraryClass({ name, encryptAll, guarded }: ClassPlan): string {
   return `If ${quote(name)} is a library's value, give it defineValue in place of defineClass`;
 }
 
+function cureForPlatformClass(name: string | undefined): string {
+  if (name === 'Promise') return 'Await it, and store its result';
+  if (name === undefined || name.startsWith('Weak')) return 'Store what you need of it as plain data';
+  return 'Convert it, or give its class defineValue, which stores it through its text or JSON form';
+}
+
 /** For an object that is neither data nor an instance of an allowed class. */
 export function refuseClass(prototype: object | null, allowlist: Allowlist): Refusal {
   const level = lineageOf(prototype).at(-1);
   const type = level?.constructors[0];
-  const asValue = 'give its class defineValue, which stores it through its text or JSON form';
   if (!type || isPlatformClass(type)) {
     const problem = `${type ? `A ${type.name}` : 'An object with this prototype'} cannot be stored`;
-    return new Refusal(problem, `Convert it, or ${asValue}`, { orLeaveOut: true });
+    return new Refusal(problem, cureForPlatformClass(type?.name), { orLeaveOut: true, mayBeInternal: true });
   }
   const name = level.definitions.at(-1)?.name;
   const problem = `Class ${quote(name ?? String(type.name))} is not in this serializer's allow list`;
@@ -111,7 +118,7 @@ export function refuseClass(prototype: object | null, allowlist: Allowlist): Ref
   if (name === undefined) {
     const cure =
       "Give it a name, and add it to allow if records may contain it: with @serializable or defineClass if it is yours, with defineValue if it is a library's value or a subclass of Error";
-    return new Refusal(problem, cure, details);
+    return new Refusal(problem, cure, { ...details, mayBeInternal: true });
   }
   if (allowlist.hasName(name))
     return new Refusal(`${problem}, but another class with that name is`, TWO_COPIES, details);

@@ -80,7 +80,12 @@ export class Walk {
     if (typeof value === 'object' && value !== null)
       return this.#visitObject(value, holder, encrypted, depth);
     if (typeof value === 'function' || typeof value === 'symbol')
-      return this.#refuse(new Refusal(`A ${typeof value} cannot be stored`, undefined, { orLeaveOut: true }));
+      return this.#refuse(
+        new Refusal(`A ${typeof value} cannot be stored`, undefined, {
+          orLeaveOut: true,
+          mayBeInternal: true,
+        }),
+      );
     this.tree.primitive(value);
     return undefined;
   }

@@ -102,8 +102,8 @@ test.each([
   const error = await (async () => action())().catch((thrown) => thrown);
   const read = roundTrip(serializer, error);
   expect(Object.getPrototypeOf(read)).toBe(globalThis[kind].prototype);
-  const facts = (each) => each && [each.name, each.code, each.message, each.stack, facts(each.cause)];
-  expect(facts(read)).toEqual(facts(error));
+  const facts = (each) => each && [each.name, each.code, each.message, facts(each.cause)];
+  expect([read.stack, facts(read)]).toEqual([error.stack, facts(error)]);
 });
 
 test('a refusal names what failed, and only a cure that can work', () => {

@@ -1,6 +1,7 @@
 import { usageError } from '../base/errors.js';
 import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../base/option-checks.js';
 import { peek } from '../graph/views/record-forms.js';
+import { sameTree } from '../record/trees.js';
 import { checkSerializer } from '../serializer-options.js';
 import type { Serializer } from '../serializer.js';
 import type { Backend } from './backend.js';
@@ -23,6 +24,8 @@ export interface SealedStoreOptions {
 
 /** From an entry's value to its next. Undefined means that there is none. */
 export type Change<T> = (current: T | undefined) => T | undefined | Promise<T | undefined>;
+
+type Condition<T> = (value: T) => boolean | Promise<boolean>;
 
 function checkWriteOptions(options: WriteOptions, owner: string): void {
   checkOptionNames(options, ['ttl', 'expiresAt'], owner);
@@ -115,7 +118,7 @@ export class SealedStore<T = unknown> {
    * Deletes every entry of this namespace, or those that open and whose value passes `where`. An entry that is
    * written after `where` saw it stays.
    */
-  async clear(where?: (value: T) => boolean): Promise<void> {
+  async clear(where?: Condition<T>): Promise<void> {
     if (where) {
       for await (const reading of this.records.readings()) await this.#deleteIf(reading, where);
     } else {
@@ -154,13 +157,22 @@ export class SealedStore<T = unknown> {
     }
   }
 
-  async #deleteIf(tested: Reading<T>, where: (value: T) => boolean): Promise<void> {
-    if (!where(tested.value!) || (await this.records.replace(tested, undefined))) return;
-    const current = await this.records.readOrReport(tested.key);
-    if (current.value === undefined) return;
-    // A move to another key changes the bytes and not the value, so that record is tested again.
-    const [before, after] = [peek(tested.record!), peek(current.record!)];
-    if (before.keyId !== after.keyId || before.suite !== after.suite) await this.#deleteIf(current, where);
+  async #deleteIf(tested: Reading<T>, where: Condition<T>): Promise<void> {
+    if (!(await where(tested.value!))) return;
+    let seen = tested;
+    while (!(await this.records.replace(seen, undefined))) {
+      const current = await this.records.readOrReport(seen.key);
+      if (current.value === undefined || !this.#wasOnlyRotated(seen, current)) return;
+      seen = current;
+    }
+  }
+
+  /** A move to another key changes a record's bytes, and neither its value nor its expiry. */
+  #wasOnlyRotated(earlier: Reading<T>, later: Reading<T>): boolean {
+    const [before, after] = [peek(earlier.record!), peek(later.record!)];
+    if (before.keyId === after.keyId && before.suite === after.suite) return false;
+    if (before.expiresAt !== after.expiresAt) return false;
+    return sameTree(this.serializer.snapshot(earlier.value), this.serializer.snapshot(later.value));
   }
 }
 

@@ -50,6 +50,22 @@ describe('clear(where)', () => {
     expect(await store.get('a')).toBe('fresh');
   });
 
+  test('spares an entry that was written under another key after it was tested', async () => {
+    const { store, backend } = setUp();
+    await store.set('a', 'stale');
+    beforeSwap(backend, () => setUp({ keys: rotatedKeys }, backend).store.set('a', 'fresh'));
+    const { store: clearing } = setUp({ keys: rotatedKeys }, backend);
+    await clearing.clear(() => true);
+    expect(await clearing.get('a')).toBe('fresh');
+  });
+
+  test('waits for the answer of an async condition', async () => {
+    const { store } = setUp();
+    for (const value of [0, 1]) await store.set(`id${value}`, value);
+    await store.clear(async (value) => value === 0);
+    expect([await store.get('id0'), await store.get('id1')]).toEqual([undefined, 1]);
+  });
+
   test('deletes an entry that only moved to another key meanwhile', async () => {
     const { backend, store: before } = setUp();
     const { store } = setUp({ keys: rotatedKeys }, backend);

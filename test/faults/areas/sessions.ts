@@ -13,7 +13,7 @@ export const FAULTS = [
       ['store/location.ts', '\\0${namespace}\\0${key}`', '\\0${namespace}`'],
       ['store/location.ts', '\\0${namespace}\\0${key}`', '\\0${key}`'],
       [SHELF, "hasCode(error, 'ERR_EXPIRED')", 'true'],
-      ['store/sealed-store.ts', 'records.replace(tested, undefined)', 'records.delete(tested.key)'],
+      ['store/sealed-store.ts', 'records.replace(seen, undefined)', 'records.delete(seen.key)'],
     ],
   },
   {

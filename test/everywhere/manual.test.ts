@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { VAULT_TOKEN, kmsStandIn, vaultStandIn } from '../support/key-services.js';
 import { programOf } from '../support/page-program.js';
-import { entryOf, key, root } from '../support/setup.js';
+import { entryOf, key, nextKey, root } from '../support/setup.js';
 import { NODE_20, TSC, blocksOf, consumer, promisedOutput, tool } from './consumer.js';
 
 const { folder, write, run } = await consumer();
@@ -53,6 +53,7 @@ async function environment() {
     AWS_PROFILE: undefined,
     AWS_EC2_METADATA_DISABLED: 'true',
     SEALPACK_KEYS: entryOf(key),
+    SEALPACK_SEARCH_KEYS: entryOf({ id: 's1', secret: nextKey.secret }),
     SEALPACK_PASSPHRASE: 'made up',
     COOKIE_SECRET: 'x'.repeat(32),
     NO_COLOR: '1',

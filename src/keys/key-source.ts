@@ -4,7 +4,7 @@ import { SealpackError, hasCode } from '../base/errors.js';
 import { type Explained, type MaybePromise, isThenable } from '../base/sync-or-async.js';
 import type { Engine } from '../crypto/engine.js';
 import { type RecordKey, deriveRecordKey } from '../crypto/record-key.js';
-import type { Suite } from '../crypto/suites.js';
+import type { Suite, SuiteName } from '../crypto/suites.js';
 import { type Key, type KeyProvider, checkKey, isConcealed, keyNotFound } from './key.js';
 
 const MAX_KEYS_BY_ID = 64;
@@ -12,7 +12,7 @@ const MAX_KEYS_BY_ID = 64;
 interface Derived {
   id: string;
   secret: Uint8Array;
-  bySuite: Map<Suite, RecordKey>;
+  bySuite: Partial<Record<SuiteName, RecordKey>>;
 }
 
 /**
@@ -36,17 +36,12 @@ class DerivedKeys {
     if (derived?.id !== id) derived = this.#byId.get(id);
     // The bytes are compared each time, so that a key replaced under its id stops working at once.
     if (!derived || !isBytes(secret) || !equalBytes(derived.secret, secret)) derived = this.#add(id, secret);
-    let recordKey = derived.bySuite.get(suite);
-    if (!recordKey) {
-      recordKey = deriveRecordKey(id, derived.secret, suite, this.#engine);
-      derived.bySuite.set(suite, recordKey);
-    }
-    return recordKey;
+    return (derived.bySuite[suite.name] ??= deriveRecordKey(id, derived.secret, suite, this.#engine));
   }
 
   #add(id: string, secret: Uint8Array): Derived {
     checkKey({ id, secret }, "The key provider's key");
-    const derived = { id, secret: new Uint8Array(secret), bySuite: new Map() };
+    const derived = { id, secret: new Uint8Array(secret), bySuite: {} };
     this.#bySecret.set(secret, derived);
     if (!isConcealed(secret)) {
       if (this.#byId.size >= MAX_KEYS_BY_ID) this.#byId.delete(this.#byId.keys().next().value!);

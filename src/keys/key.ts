@@ -64,13 +64,18 @@ export function checkKey(key: unknown, place: string): asserts key is Key {
 
 const hidden = (): string => '[hidden]';
 
-/** A copy of a key that prints nothing secret. The hooks sit on the bytes, so they survive `{ ...key }`. */
-export function concealedKey(id: string, secret: Uint8Array): Key {
-  const copy = Object.defineProperties(new Uint8Array(secret), {
+/** A copy of the bytes that does not print them. */
+export function concealedSecret(secret: Uint8Array): Uint8Array {
+  return Object.defineProperties(new Uint8Array(secret), {
     toJSON: { value: hidden },
     toString: { value: hidden },
     [Symbol.for('nodejs.util.inspect.custom')]: { value: hidden },
   });
+}
+
+/** A copy of a key that prints nothing secret. The hooks sit on the bytes, so they survive `{ ...key }`. */
+export function concealedKey(id: string, secret: Uint8Array): Key {
+  const copy = concealedSecret(secret);
   return {
     id,
     // A getter, because console.dir and assertion diffs ignore the hooks.
@@ -80,7 +85,7 @@ export function concealedKey(id: string, secret: Uint8Array): Key {
   };
 }
 
-/** True for the secret of a `concealedKey`. It stays the same object for as long as its provider holds it. */
+/** True for a `concealedSecret`. It stays the same object for as long as its provider holds it. */
 export function isConcealed(secret: Uint8Array): boolean {
   return secret.toString === hidden;
 }

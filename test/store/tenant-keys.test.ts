@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Keyring, generateKey } from '../../src/index.js';
 import { TenantKeys } from '../../src/store/index.js';
@@ -50,7 +51,10 @@ describe('the first key', () => {
     const [entry] = (await collect(backend.scan(namespace))).flat();
     expect(holds(entry.record, Buffer.from(secret))).toBe(false);
     for (const bytes of [entry.key, entry.record, record]) expect(holds(bytes, 'acme')).toBe(false);
-    const shown = printed([here.tenants, provider, provider.currentKey(), await here.tenants.status('acme')]);
+    const held = provider.currentKey();
+    const parts = [here.tenants, provider, held, { ...held }, await here.tenants.status('acme')];
+    const shown = printed(parts) + inspect(held, { customInspect: false, showHidden: true });
+    expect(JSON.parse(JSON.stringify(held)).secret).toBe('[hidden]');
     expect(shown.replace(/\s+/g, ' ')).not.toContain([...secret].slice(0, 4).join(', '));
   });
 

@@ -53,7 +53,7 @@ export class TenantCache {
     return this.#store.serializer.now();
   }
 
-  /** A sighting whose `asked.order` is higher than this was asked for later. */
+  /** A sighting whose `order` is higher than this was asked for later. */
   get order(): number {
     return this.#order;
   }
@@ -136,7 +136,7 @@ export class TenantCache {
     return this.#store.records.read(this.#store.records.keyOf(tenant));
   }
 
-  #isCurrent({ asked }: Sighting): boolean {
+  #isCurrent(asked: Moment): boolean {
     const { cacheFor } = this.#settings;
     return Math.abs(this.now() - asked.time) < cacheFor && performance.now() - asked.ticks < cacheFor;
   }

@@ -33,13 +33,13 @@ export class TenantProvider implements ListingKeyProvider {
     const known = this.#cache.known(this.#tenant);
     if (!known) return orForSync(notLoaded, this.#findLater(id, undefined));
     const key = this.#find(known, id);
-    if (key || !mayBeNewer(id, known.held)) return key;
+    if (key || !mayBeNewer(id, known)) return key;
     return orForSync(notLoadedSince, this.#findLater(id, known));
   }
 
   isStaged(id: string): boolean {
     if (this.#kind === 'keys') return false;
-    const keys = this.#cache.known(this.#tenant)?.held?.searchKeys ?? [];
+    const keys = this.#cache.known(this.#tenant)?.searchKeys ?? [];
     return keys.slice(0, -1).some((key) => key.id === id && key.activeFrom > this.#cache.now());
   }
 
@@ -70,22 +70,22 @@ export class TenantProvider implements ListingKeyProvider {
     let sighting = known ?? (await this.#cache.learn(this.#tenant));
     for (;;) {
       const key = this.#find(sighting, id);
-      if (key || !mayBeNewer(id, sighting.held) || sighting.asked.order > calledAt) return key;
+      if (key || !mayBeNewer(id, sighting) || sighting.order > calledAt) return key;
       sighting = await this.#cache.readForMiss(this.#tenant);
     }
   }
 
-  #keysIn(sighting: Sighting): HeldKey[] {
+  #keysIn(sighting: Sighting): readonly HeldKey[] {
     if (sighting.state === 'erased') throw erasedError();
-    return sighting.held?.[this.#kind] ?? [];
+    return sighting[this.#kind];
   }
 
   #writer(sighting: Sighting): Key {
-    return writingKey(this.#keysIn(sighting), this.#kind, this.#cache).key;
+    return writingKey(this.#keysIn(sighting), this.#kind, this.#cache);
   }
 
   #find(sighting: Sighting, id: string): Key | undefined {
-    return this.#keysIn(sighting).find((held) => held.id === id)?.key;
+    return this.#keysIn(sighting).find((key) => key.id === id);
   }
 
   #idsIn(sighting: Sighting): string[] {

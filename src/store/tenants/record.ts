@@ -50,13 +50,10 @@ export function isTenantKeyId(id: string): boolean {
  * True if the tenant may have got a key of this id since `known` was read. The id of a retired key, or of another
  * tenant's, tells by itself that it has not, so it costs no load.
  */
-export function mayBeNewer(
-  id: string,
-  known: Pick<ActiveTenant, 'mark' | 'lastNumber'> | undefined,
-): boolean {
+export function mayBeNewer(id: string, known: { mark: string | undefined; lastNumber: number }): boolean {
   const [, mark, number] = KEY_ID.exec(id) ?? [];
   if (mark === undefined) return false;
-  return !known || (mark === known.mark && Number(number) > known.lastNumber);
+  return known.mark === undefined || (mark === known.mark && Number(number) > known.lastNumber);
 }
 
 export function isErased(record: object | undefined): record is ErasedTenant {
@@ -78,7 +75,11 @@ export function checkRecord(record: unknown): asserts record is TenantRecord | u
   throw usageError("This entry does not hold a tenant's keys. Give TenantKeys a namespace of its own.");
 }
 
-export function writingKey<K extends { activeFrom: number }>(keys: K[], kind: KeyKind, clock: Clock): K {
+export function writingKey<K extends { activeFrom: number }>(
+  keys: readonly K[],
+  kind: KeyKind,
+  clock: Clock,
+): K {
   // A data key writes at once, whatever the clock of the machine that made it said.
   if (kind === 'keys' || keys.length === 1) return keys[0]!;
   const now = clock.now();

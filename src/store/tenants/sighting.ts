@@ -1,52 +1,82 @@
-// One answer of the key store, in the form in which a process holds it.
+// One answer of the key store, in the form in which a process holds it. Each call for a tenant goes through
+// this, and with many tenants each further object on the way is a miss in the processor's cache.
 import { equalBytes } from '@noble/ciphers/utils.js';
-import { type Key, concealedKey } from '../../keys/key.js';
-import { type KeyKind, type StoredKey, type TenantRecord, isErased } from './record.js';
+import { type Key, concealedSecret } from '../../keys/key.js';
+import { type StoredKey, type TenantRecord, isErased } from './record.js';
 
 /** When the store was asked. */
 export interface Moment {
   /** Counts what happens in one cache. */
-  order: number;
+  readonly order: number;
   /** The serializer's clock goes on while a machine sleeps, and the monotonic `ticks` cannot be set back. */
-  time: number;
-  ticks: number;
+  readonly time: number;
+  readonly ticks: number;
 }
 
-export interface HeldKey {
-  id: string;
-  key: Key;
-  activeFrom: number;
+/** A `concealedKey`, but for its getter, which all share: thousands of these must have one shape. */
+export class HeldKey implements Key {
+  static readonly #GETTER = {
+    enumerable: true,
+    get(this: HeldKey): Uint8Array {
+      return this.#secret;
+    },
+  };
+
+  readonly id: string;
+  readonly activeFrom: number;
+  declare readonly secret: Uint8Array;
+  readonly #secret: Uint8Array;
+
+  constructor({ id, secret, activeFrom }: StoredKey) {
+    this.id = id;
+    this.activeFrom = activeFrom;
+    this.#secret = concealedSecret(secret);
+    Object.defineProperty(this, 'secret', HeldKey.#GETTER);
+  }
 }
 
-export type HeldKeys = Record<KeyKind, HeldKey[]> & { mark: string; lastNumber: number };
-
-export interface Sighting {
-  readonly asked: Moment;
+export interface Sighting extends Moment {
   readonly state: 'absent' | 'active' | 'erased';
   /** 0 for a tenant that is absent, and Infinity for one that is erased. */
   readonly revision: number;
-  readonly held: HeldKeys | undefined;
   readonly erasedAt: number | undefined;
+  /** These are as in the record. Only an active tenant has any. */
+  readonly mark: string | undefined;
+  readonly lastNumber: number;
+  readonly keys: readonly HeldKey[];
+  readonly searchKeys: readonly HeldKey[];
   /** When an unknown id last caused a read. A change of the record resets it: that read was not in vain. */
   missedAt: number;
 }
 
 /** Takes the secrets out of `record`. */
 export function sightingOf(record: TenantRecord | undefined, asked: Moment, last?: Sighting): Sighting {
-  const nothing = { asked, held: undefined, erasedAt: undefined, missedAt: -Infinity };
-  if (!record) return { ...nothing, state: 'absent', revision: 0, missedAt: last?.missedAt ?? -Infinity };
-  if (isErased(record)) return { ...nothing, state: 'erased', revision: Infinity, erasedAt: record.erasedAt };
-  const { mark, lastNumber, revision } = record;
-  const keys = record.keys.map((key) => hold(key, last?.held?.keys));
-  const searchKeys = record.searchKeys.map((key) => hold(key, last?.held?.searchKeys));
-  const missedAt = last?.revision === revision ? last.missedAt : -Infinity;
-  return { ...nothing, state: 'active', revision, held: { mark, lastNumber, keys, searchKeys }, missedAt };
+  const active = isErased(record) ? undefined : record;
+  const revision = isErased(record) ? Infinity : (record?.revision ?? 0);
+  return {
+    order: asked.order,
+    time: asked.time,
+    ticks: asked.ticks,
+    state: stateOf(record),
+    revision,
+    erasedAt: isErased(record) ? record.erasedAt : undefined,
+    mark: active?.mark,
+    lastNumber: active?.lastNumber ?? 0,
+    keys: active?.keys.map((key) => hold(key, last?.keys)) ?? [],
+    searchKeys: active?.searchKeys.map((key) => hold(key, last?.searchKeys)) ?? [],
+    missedAt: last?.revision === revision ? last.missedAt : -Infinity,
+  };
+}
+
+function stateOf(record: TenantRecord | undefined): Sighting['state'] {
+  if (record === undefined) return 'absent';
+  return isErased(record) ? 'erased' : 'active';
 }
 
 /** A key that is still the same stays the same object, so that nothing is derived from it again. */
-function hold({ id, secret, activeFrom }: StoredKey, earlier: HeldKey[] | undefined): HeldKey {
-  const same = earlier?.find((held) => held.id === id && equalBytes(held.key.secret, secret));
-  const key = same?.key ?? concealedKey(id, secret);
-  secret.fill(0);
-  return { id, key, activeFrom };
+function hold(stored: StoredKey, earlier: readonly HeldKey[] | undefined): HeldKey {
+  const same = earlier?.find(({ id, secret }) => id === stored.id && equalBytes(secret, stored.secret));
+  const key = same ?? new HeldKey(stored);
+  stored.secret.fill(0);
+  return key;
 }

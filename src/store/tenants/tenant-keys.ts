@@ -154,19 +154,19 @@ export class TenantKeys {
   /** The tenant's state and key ids, as the store has them now. */
   async status(tenant: string): Promise<TenantStatus> {
     checkTenant(tenant);
-    const { held, erasedAt } = await this.#cache.readAnew(tenant);
-    if (erasedAt !== undefined)
-      return { state: 'erased', keys: [], searchKeys: [], erasedAt: new Date(erasedAt) };
-    if (!held) return { state: 'absent', keys: [], searchKeys: [] };
+    const sighting = await this.#cache.readAnew(tenant);
+    const { state, erasedAt } = sighting;
+    if (state === 'erased') return { state, keys: [], searchKeys: [], erasedAt: new Date(erasedAt!) };
+    if (state === 'absent') return { state, keys: [], searchKeys: [] };
     const list = (kind: KeyKind): TenantKeyStatus[] => {
-      const writer = writingKey(held[kind], kind, this.#cache);
-      return held[kind].map(({ id, activeFrom }) => ({
+      const writer = writingKey(sighting[kind], kind, this.#cache);
+      return sighting[kind].map(({ id, activeFrom }) => ({
         id,
         activeFrom: new Date(activeFrom),
         writes: id === writer.id,
       }));
     };
-    return { state: 'active', keys: list('keys'), searchKeys: list('searchKeys') };
+    return { state, keys: list('keys'), searchKeys: list('searchKeys') };
   }
 
   /** From the store if it answers: a synchronous call could not fetch a key that another process has made. */

@@ -52,7 +52,7 @@ export const FAULTS = [
     promise: "A tenant's new key is found at once, with few loads and a bounded cache",
     tests,
     faults: [
-      [provider, 'sighting.asked.order > calledAt', 'true'],
+      [provider, 'sighting.order > calledAt', 'true'],
       [tenantKeys, '2 * this.#cacheFor', '0'],
       [cache, 'sinceMiss >= MISS_COOLDOWN_MS', 'true'],
       [record, 'mark === known.mark', 'true'],

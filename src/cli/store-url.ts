@@ -29,11 +29,7 @@ async function withRedis<T>(url: string, { keyPrefix = '' }: StoreOptions, use: 
     throw storageError('Opening the store', cause);
   });
   async function otherPrefixes(namespace?: string): ReturnType<OtherPrefixes> {
-    const prefixes = await redisBackend(client)
-      .keyPrefixes(namespace)
-      .catch((cause: unknown) => {
-        throw storageError('The store', cause);
-      });
+    const prefixes = await redisBackend(client).keyPrefixes(namespace);
     const others = prefixes.filter((prefix) => prefix !== keyPrefix).toSorted();
     return new Map(others.map((prefix) => [prefix, redisBackend(client, { keyPrefix: prefix })]));
   }

@@ -39,9 +39,10 @@ async function resealed(
 ): Promise<Uint8Array | undefined> {
   try {
     if (!(await serializer.needsRotation(record))) return undefined;
+    const next = await serializer.rotate(record, { context: contextAt(shelf.namespace, key) });
     // A machine that is ahead of this one wrote it. Moving it back would undo a rotation that has been counted.
-    if (serializer.isStaged(keyIdOf(record))) return undefined;
-    return await serializer.rotate(record, { context: contextAt(shelf.namespace, key) });
+    // Asked last, because a provider may learn of the key only when it is looked up.
+    return serializer.isStaged(keyIdOf(record)) ? undefined : next;
   } catch (error) {
     if (hasCode(error, 'ERR_KEY_ERASED')) return undefined;
     throw error;

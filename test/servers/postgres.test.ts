@@ -169,6 +169,30 @@ describe('under row-level security', () => {
   });
 });
 
+test('a table that went with a rollback is made again', async () => {
+  const client = await clientOf(pg);
+  const { store } = storesOn(client);
+  await client.query('BEGIN');
+  for (const id of ['a', 'b']) await store.set(id, 1);
+  await client.query('ROLLBACK');
+  await store.set('c', 1);
+  expect(await store.keyUsage()).toEqual({ k1: 1 });
+});
+
+test('a client that does not give bytea as bytes is refused, and counts nothing as unreadable', async () => {
+  for (const Kind of [pg.Pool, pg.Client])
+    expect(codeOf(() => postgresBackend(new Kind({ connectionString, binary: true })))).toBe('ERR_USAGE');
+  const { store } = storesOn(await clientOf(pg, { types: { getTypeParser: () => String } }));
+  await store.set('a', 1);
+  await rejects(store.keyUsage(), 'ERR_USAGE');
+});
+
+test('namespaces fails with ERR_STORAGE', async () => {
+  const ended = new pg.Pool({ connectionString });
+  await ended.end();
+  await rejects(postgresBackend(ended).namespaces(), 'ERR_STORAGE');
+});
+
 test('with create: false, a missing table is an error and stays missing', async () => {
   const table = newTable();
   await rejects(postgresBackend(pool, { table, create: false }).namespaces(), 'ERR_STORAGE');

@@ -159,7 +159,10 @@ describe('a scan throws', () => {
       new SealedStore({ serializer: serializerFor(), backend, namespace: 'n' }).keyUsage(),
       'ERR_STORAGE',
     );
-    await expect(backend.namespaces()).rejects.toThrow(/Connect with a cluster client/);
+    await expect(backend.namespaces()).rejects.toMatchObject({
+      code: 'ERR_STORAGE',
+      message: expect.stringContaining('Connect with a cluster client'),
+    });
   });
 });
 

@@ -85,6 +85,32 @@ test.each([
   expect(await eventually(() => store.get('a'))).toBe('before');
 });
 
+describe.each(Object.keys(IOREDIS))('when %s sends a swap again whose answer was lost', (library) => {
+  async function incrementOnce(meanwhile) {
+    const [relay, namespace] = [await relayTo(REDIS_URL), randomUUID()];
+    const store = storeOn(redisBackend(await clientOf(relay.url, library), { timeout: 50_000 }), namespace);
+    const direct = storeOn(redisBackend(await clientOf(REDIS_URL)), namespace);
+    await store.set('a', 0);
+    const change = vi
+      .fn((count) => count + 1)
+      .mockImplementationOnce((count) => (relay.loseAnswers(), count + 1));
+    const outcome = store.update('a', change).catch(({ code }) => code);
+    await eventually(async () => expect(await direct.get('a')).toBe(1));
+    await meanwhile(direct);
+    relay.cut();
+    await relay.restore();
+    return [await outcome, await direct.get('a')];
+  }
+
+  test('the change is made once', async () => {
+    expect(await incrementOnce(() => {})).toEqual([1, 1]);
+  });
+
+  test('and another write has come between, the call fails', async () => {
+    expect(await incrementOnce((direct) => direct.set('a', 10))).toEqual(['ERR_STORAGE', 10]);
+  });
+});
+
 test("a write goes through after the server's clock has jumped ahead of ours", async () => {
   const store = storeOn(redisBackend(await clientOf(REDIS_URL)), randomUUID());
   await store.set('a', 1);
@@ -131,6 +157,22 @@ describe('a scan of one server throws', () => {
       await expect(collect(scan)).rejects.toThrow(/during the scan/);
     },
   );
+
+  test('if the sentinels have deposed it, and the client has not heard', async () => {
+    const [deposed, elected] = [await own(startRedis()), await own(startRedis())];
+    const sentinel = await own(startSentinel(deposed.url));
+    const stores = [];
+    for (const library of Object.keys(IOREDIS)) {
+      const store = storeOn(redisBackend(await clientOf(sentinel.url, library, 'sentinel')), library);
+      await store.set('a', 1);
+      expect(await store.keyUsage()).toEqual({ k1: 1 });
+      stores.push(store);
+    }
+    // The state of a failover before the old master is demoted, which would last only some seconds.
+    await sentinel.call('SENTINEL', 'REMOVE', 'main');
+    await sentinel.call('SENTINEL', 'MONITOR', 'main', '127.0.0.1', elected.port, 1);
+    for (const store of stores) await expect(store.keyUsage()).rejects.toThrow(/another master/);
+  });
 
   test('if it is a replica that has lost its master', async () => {
     const master = await own(startRedis());

@@ -1,16 +1,18 @@
 import { connect, createServer } from 'node:net';
 import { onTestFinished } from 'vitest';
 
-/** A loopback relay to a server. The test can cut and restore it, or hold back what the client sends. */
+/** A loopback relay to a server. The test can cut and restore it, hold back what the client sends, or lose the answers. */
 export async function relayTo(url) {
   const target = new URL(url);
   const sockets = new Set();
   let held;
+  let isDeaf = false;
   let sent = '';
   const relay = createServer((socket) => {
     const onward = connect(target.port, '127.0.0.1');
     for (const each of [socket, onward]) sockets.add(each.setNoDelay().on('error', () => {}));
-    onward.pipe(socket);
+    onward.on('data', (bytes) => (isDeaf ? undefined : socket.write(bytes)));
+    onward.on('end', () => socket.end());
     socket.on('end', () => onward.end());
     socket.on('data', (bytes) => {
       sent += bytes.toString('latin1');
@@ -26,7 +28,12 @@ export async function relayTo(url) {
   return {
     url: url.replace(target.port, port),
     cut,
-    restore: () => ((held = undefined), open(port)),
+    restore() {
+      held = undefined;
+      isDeaf = false;
+      return open(port);
+    },
+    loseAnswers: () => (isDeaf = true),
     hold: () => (held = []),
     release() {
       for (const write of held) write();

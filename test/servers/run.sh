@@ -5,7 +5,8 @@ cd "$(dirname "$0")/../.."
 source test/apt.sh
 command -v chromium >/dev/null || need /usr/bin/chromium chromium
 npm run --silent build
-npm --prefix test/servers ci
+# better-sqlite3 would first try to download a binary from outside the registry.
+npm_config_build_from_source=true JOBS=max npm --prefix test/servers ci
 bash test/servers/with-servers.sh npx vitest run --project servers "$@"
 # The newest better-sqlite3 and node:sqlite need Node 22.
 if [ $# = 0 ]; then

@@ -1,7 +1,7 @@
 import Database from 'libsql';
 import AsyncDatabase from 'libsql/promise';
 import { describe, expect, test, vi } from 'vitest';
-import { Keyring, SealpackError } from '../../src/index.js';
+import { Keyring, SealpackError, refreshingKeys } from '../../src/index.js';
 import { SealedStore, memoryBackend, sqliteBackend } from '../../src/store/index.js';
 import { codeOf, key, keys, nextKey, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
 
@@ -27,6 +27,19 @@ describe.each([
     expect(await lagging.get('id1')).toBe(1);
     expect(await lagging.rotate()).toEqual({ scanned: 4, rotated: 0, failed: 0 });
     expect(await lagging.keyUsage()).toEqual({ k1: 1, k2: 3 });
+  });
+
+  test('nor does a rotation that learns of the staged key from the record', async () => {
+    const backend = open();
+    await fill(backend, rotatedKeys, 3);
+    let source = keys;
+    const lagging = storeOn(
+      backend,
+      refreshingKeys(async () => source),
+    );
+    await lagging.set('own', 1);
+    source = new Keyring([{ ...nextKey, activeFrom: new Date(Date.now() + 3_600_000) }, key]);
+    expect(await lagging.rotate()).toEqual({ scanned: 4, rotated: 0, failed: 0 });
   });
 
   test('a record under an erased key is no failure, and still counts', async () => {

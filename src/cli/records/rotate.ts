@@ -5,10 +5,9 @@ import { SealpackError, storageError } from '../../base/errors.js';
 import { type RecordInput, peek } from '../../graph/views/record-forms.js';
 import { writeAtomically } from '../../node/atomic-write.js';
 import { readRecordFile } from '../../node/record-file.js';
-import type { Serializer } from '../../serializer.js';
 import { isStream, readFrames } from '../../stream/frames.js';
 import { rotateStream } from '../../stream/stream.js';
-import { type KeyOptions, addSealingOptions, loadKeys } from '../key-options.js';
+import { type KeyOptions, type LoadedKeys, addSealingOptions, loadKeys } from '../key-options.js';
 import { type OutputOptions, printError } from '../output.js';
 import { Progress, interruption } from '../progress.js';
 import { announceTarget, reportRotation } from '../rotation-report.js';
@@ -30,25 +29,29 @@ async function holdsStream(path: string): Promise<boolean> {
 }
 
 /** A record under a staged key is ahead of this machine, not behind it. */
-async function isBehind(serializer: Serializer, record: RecordInput): Promise<boolean> {
-  return (await serializer.needsRotation(record)) && !serializer.isStaged(peek(record).keyId);
+async function isBehind({ serializer, provider }: LoadedKeys, record: RecordInput): Promise<boolean> {
+  if (!(await serializer.needsRotation(record))) return false;
+  const { keyId } = peek(record);
+  // The key may have come into the file since the last look.
+  await provider.keyById(keyId);
+  return !serializer.isStaged(keyId);
 }
 
 /** The file's new content, or undefined if it needs none. */
 async function rotated(
-  serializer: Serializer,
+  keys: LoadedKeys,
   path: string,
   context: string | undefined,
 ): Promise<Content | undefined> {
+  const { serializer } = keys;
   if (await holdsStream(path)) {
     for await (const { record } of readFrames(createReadStream(path), context, serializer.limits)) {
-      if (await isBehind(serializer, record))
-        return rotateStream(serializer, createReadStream(path), { context });
+      if (await isBehind(keys, record)) return rotateStream(serializer, createReadStream(path), { context });
     }
     return undefined;
   }
   const { record, inSameForm } = savedRecord(await readRecordFile(path, serializer.limits));
-  return (await isBehind(serializer, record))
+  return (await isBehind(keys, record))
     ? inSameForm(await serializer.rotate(record, { context }))
     : undefined;
 }
@@ -58,13 +61,9 @@ async function versionOf(path: string): Promise<string> {
   return `${ino} ${size} ${mtimeNs}`;
 }
 
-async function rotateFile(
-  serializer: Serializer,
-  path: string,
-  context: string | undefined,
-): Promise<boolean> {
+async function rotateFile(keys: LoadedKeys, path: string, context: string | undefined): Promise<boolean> {
   const version = await versionOf(path);
-  const content = await rotated(serializer, path, context);
+  const content = await rotated(keys, path, context);
   if (content === undefined) return false;
   await writeAtomically(path, content, {
     keepAccess: 0o777,
@@ -85,7 +84,7 @@ async function rotateFiles(paths: string[], options: Options): Promise<void> {
   for (const path of paths) {
     if (signal.aborted) break;
     try {
-      if (await rotateFile(keys.serializer, path, options.context)) result.rotated++;
+      if (await rotateFile(keys, path, options.context)) result.rotated++;
     } catch (error) {
       result.failed++;
       printError(options, storageError('Rotating', error), path);

@@ -1,4 +1,4 @@
-import { SealpackError, usageError } from '../../base/errors.js';
+import { SealpackError, storageError, usageError } from '../../base/errors.js';
 import { checkMethods } from '../../base/option-checks.js';
 import { sleep } from '../../base/timers.js';
 import { type Backend, withSwapMany } from '../backend.js';
@@ -20,7 +20,10 @@ export async function hasTable(pool: PostgresPool, table: string): Promise<boole
 type Result = Awaited<ReturnType<PostgresPool['query']>>;
 
 const NOW = '(extract(epoch FROM statement_timestamp()) * 1000)::bigint';
+const IN_TRANSACTION = 'SELECT 1 WHERE txid_current_if_assigned() IS NOT NULL';
 const NEEDS_POOL = 'postgresBackend needs a Pool or Client of pg.';
+const NEEDS_BYTES =
+  'postgresBackend needs bytea as a Buffer. Give it a pool without binary: true, or a type parser of its own for bytea.';
 // By these, the `query` of mysql2, TypeORM and Sequelize is told from that of pg.
 const FOREIGN_METHODS = ['escapeId', 'getRepository', 'getQueryInterface'];
 
@@ -28,14 +31,24 @@ const FOREIGN_METHODS = ['escapeId', 'getRepository', 'getQueryInterface'];
 export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): Backend {
   checkMethods(pool, ['query'], NEEDS_POOL);
   if (FOREIGN_METHODS.some((method) => method in pool)) throw usageError(NEEDS_POOL);
+  // In binary mode, pg decodes each value as UTF-8, which damages a record.
+  const settings = Reflect.get(pool, 'options') ?? pool;
+  if (settings.binary) throw usageError(NEEDS_BYTES);
   const { table, create } = resolveSqlOptions(options, 'postgresBackend');
   const db = 'connectionParameters' in pool ? oneAtATime(pool) : pool;
   let ready: Promise<void> | undefined;
+  let madeTable = false;
+
+  async function prepareTable(): Promise<void> {
+    // Looking first means that a role without the right to create tables can use an existing one.
+    if (!(await hasTable(db, table))) await createTable();
+    // A table that was made in the application's transaction goes with its rollback, so the next call looks again.
+    if (madeTable && (await db.query(IN_TRANSACTION, [])).rows.length > 0) ready = undefined;
+  }
 
   async function createTable(): Promise<void> {
-    // Looking first means that a role without the right to create tables can use an existing one.
-    if (await hasTable(db, table)) return;
     if (!create) throw noSuchTable(table);
+    madeTable = true;
     // IF NOT EXISTS alone fails when two processes start together. The lock lasts for these statements.
     await db.query(`SELECT pg_advisory_xact_lock(hashtext('sealpack'));
       CREATE TABLE IF NOT EXISTS "${table}" (
@@ -45,7 +58,7 @@ export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): B
   }
 
   async function query(sql: string, values: SqlValue[]): Promise<Result> {
-    await (ready ??= createTable().catch((error: unknown) => {
+    await (ready ??= prepareTable().catch((error: unknown) => {
       ready = undefined;
       throw error;
     }));
@@ -56,7 +69,12 @@ export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): B
 
   const plain = sqlBackend(table, {
     now: NOW,
-    rows: async (sql, values) => (await query(sql, values)).rows,
+    async rows(sql, values) {
+      const { rows } = await query(sql, values);
+      // Sound records would be counted as unreadable, and under no key.
+      if (typeof rows[0]?.record === 'string') throw usageError(NEEDS_BYTES);
+      return rows;
+    },
     async change(sql, values) {
       const { rowCount } = await query(sql, values);
       // Taken for zero, it would make each swap look lost, and `update` would write for ever.
@@ -123,7 +141,9 @@ function mindingRowSecurity(
     },
     async namespaces() {
       const namespaces = await backend.namespaces!();
-      await checkNothingIsHidden();
+      await checkNothingIsHidden().catch((cause: unknown) => {
+        throw storageError('The store', cause);
+      });
       return namespaces;
     },
   };

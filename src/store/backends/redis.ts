@@ -1,4 +1,4 @@
-import { quote, usageError } from '../../base/errors.js';
+import { quote, storageError, usageError } from '../../base/errors.js';
 import { checkDuration, checkOptionNames } from '../../base/option-checks.js';
 import { warnOnce } from '../../base/reporting.js';
 import type { Backend, BackendEntry } from '../backend.js';
@@ -58,8 +58,12 @@ export function redisBackend(client: object, options: RedisOptions = {}): RedisB
 
   async function distinct(pattern: string, partOf: (redisKey: string) => string): Promise<string[]> {
     const parts = new Set<string>();
-    for await (const redisKeys of scanKeys(connection, pattern, timeout)) {
-      for (const redisKey of redisKeys) parts.add(partOf(redisKey));
+    try {
+      for await (const redisKeys of scanKeys(connection, pattern, timeout)) {
+        for (const redisKey of redisKeys) parts.add(partOf(redisKey));
+      }
+    } catch (cause) {
+      throw storageError('The store', cause);
     }
     return [...parts];
   }

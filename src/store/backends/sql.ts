@@ -1,6 +1,6 @@
 // The statements that SQLite and PostgreSQL share. Only the table's name is ever part of their text.
 import { isBytes } from '../../base/bytes.js';
-import { SealpackError, usageError } from '../../base/errors.js';
+import { SealpackError, storageError, usageError } from '../../base/errors.js';
 import { checkOptionNames } from '../../base/option-checks.js';
 import { sleep } from '../../base/timers.js';
 import { type Backend, PAGE_LENGTH } from '../backend.js';
@@ -109,7 +109,11 @@ export function sqlBackend(name: string, { now, rows, change }: SqlDialect): Bac
       }
     },
     async namespaces() {
-      const found = await rows(`SELECT DISTINCT namespace FROM ${table} WHERE ${live}`, []);
+      const found = await rows(`SELECT DISTINCT namespace FROM ${table} WHERE ${live}`, []).catch(
+        (cause: unknown) => {
+          throw storageError('The store', cause);
+        },
+      );
       return found.map((row) => String(row.namespace));
     },
   };

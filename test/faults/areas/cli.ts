@@ -17,15 +17,28 @@ export const FAULTS = [
       off('cli/keys/rewrap.ts', '!equalBytes(secret, key.secret)'),
       off('cli/keys/rewrap.ts', '!sameEntries(file.entries, before.entries)'),
       ['cli/keys/index.ts', 'equalBytes(old.bytes, entry.bytes)', 'true'],
+      ['cli/keys/rewrap.ts', 'leftOver !== process.env[PHRASE]', 'false'],
     ],
+  },
+  {
+    promise: 'keys add mixes in no key under another wrapper',
+    tests: ['test/cli/keys.test.ts'],
+    faults: [without('cli/keys/index.ts', 'if (!isVerified) checkSameLength(checked, bytes);')],
+  },
+  {
+    promise: "Looking at a tenant's record writes nothing",
+    tests: ['test/cli/other-keys.test.ts'],
+    faults: [['cli/tenant-option.ts', 'readOnly(backend),', 'backend,']],
   },
   {
     promise: 'keys remove --check keeps a key that a store may use',
     tests: ['test/cli/store.test.ts'],
     faults: [
-      without('cli/keys/remove.ts', 'refuseIfUsed(census, id);'),
+      without('cli/keys/remove.ts', 'refuseIfUsed(census, id, place);'),
       ['cli/keys/remove.ts', 'if (unreadable)', 'if (false)'],
-      ['cli/keys/remove.ts', 'of options.check)', 'of options.check.slice(-1))'],
+      ['cli/keys/remove.ts', 'of places)', 'of places.slice(-1))'],
+      ['cli/keys/remove.ts', 'tables?.map(', 'tables?.slice(-1).map('],
+      off('cli/repeated-options.ts', '!takesSeveral && value !== first.value'),
     ],
   },
 ];

@@ -15,7 +15,7 @@ export const FAULTS = [
     promise: 'No record is moved back from a staged key, and none is left out of a rotation or a count',
     tests: ['test/store/rotation.test.ts'],
     faults: [
-      off('store/rotation.ts', 'serializer.isStaged(keyIdOf(record))'),
+      ['store/rotation.ts', 'serializer.isStaged(keyIdOf(record))', 'false'],
       ['store/rotation.ts', '!swapped.has(key)', 'false'],
       ['store/rotation.ts', 'finally {\n    await writing;', 'finally {'],
     ],
@@ -27,18 +27,25 @@ export const FAULTS = [
     faults: [off(SCAN, 'slot !== undefined'), off(SCAN, 'layouts.some(({ isMoving }) => isMoving)')],
   },
   {
-    promise: 'A Redis write that timed out has no effect, and a scan notices another server',
+    promise: 'A Redis write takes effect in time and once, and a scan notices another server',
     project: 'servers',
     tests: ['test/servers/redis.test.ts'],
     faults: [
       off('store/backends/redis/writes.ts', 'now > tonumber(ARGV[1])'),
       off(SCAN, 'stateOf(await allServers(connection, timeout)) !== stateOf(servers)'),
+      off(SCAN, 'sendToElected && info'),
+      ['store/backends/redis/writes.ts', 'hasMagic(next)', 'false'],
+      ['store/backends/redis/writes.ts', 'socket !== connection.socket!()', 'false'],
     ],
   },
   {
-    promise: 'A rotation on PostgreSQL writes only over what it has read',
+    promise: 'A rotation on PostgreSQL writes only over what it has read, and no hidden row goes uncounted',
     project: 'servers',
     tests: ['test/servers/postgres.test.ts'],
-    faults: [['store/backends/postgres.ts', 'AND record = substr(', "AND ''::bytea <> substr("]],
+    faults: [
+      ['store/backends/postgres.ts', 'AND record = substr(', "AND ''::bytea <> substr("],
+      ['store/backends/postgres.ts', 'SELECT 1 WHERE ${applies}', 'SELECT 1 WHERE false'],
+      ['store/rotation.ts', 'scanWhole()) {\n    for', 'scan()) {\n    for'],
+    ],
   },
 ];

@@ -17,6 +17,10 @@ export interface RedisConnection {
   send(key: string, command: Argument[], deadline: number): Promise<unknown>;
   /** The masters that the client knows of. The list may be short or stale. */
   masters(deadline: number): Promise<Send[]>;
+  /** Under Sentinel, if the client may not follow a failover: sends to the master that the sentinels name now. */
+  sendToElected?: Send;
+  /** For a client that sends unanswered commands again when it reconnects: its socket, while that is ready. */
+  socket?(): unknown;
   /** Has a cluster's client learn the layout again. `misplacedKey` is in a slot that it has no master for. */
   rediscover(misplacedKey: string, deadline: number): Promise<unknown>;
 }

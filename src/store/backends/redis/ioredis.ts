@@ -1,17 +1,22 @@
 // ioredis and iovalkey: one server, a sentinel's master or a cluster.
 import { usageError } from '../../../base/errors.js';
-import { type Argument, type RedisConnection, type Send, waitWhile } from './connection.js';
+import { type Argument, type RedisConnection, type Send, inTime, waitWhile } from './connection.js';
 
 export interface Ioredis {
   callBuffer(...command: Argument[]): Promise<unknown>;
   sendCommand(command: { args: Argument[] }): unknown;
+  duplicate(options: object): Ioredis;
+  on(event: 'error', listener: () => void): unknown;
+  disconnect(): void;
   status: string;
+  stream?: unknown;
   isPipeline?: boolean;
   options?: {
     keyPrefix?: string | Buffer;
     enableAutoPipelining?: boolean;
     dropBufferSupport?: boolean;
     scaleReads?: unknown;
+    sentinels?: unknown;
     host?: string;
     port?: number;
   };
@@ -23,6 +28,14 @@ interface Cluster extends Ioredis {
 }
 
 const OFFLINE = new Set(['connecting', 'connect', 'reconnecting', 'close', 'disconnecting']);
+const ONE_ATTEMPT = {
+  role: 'master',
+  retryStrategy: null,
+  sentinelRetryStrategy: null,
+  enableOfflineQueue: true,
+  enableAutoPipelining: false,
+  failoverDetector: false,
+};
 const GET_ON_MASTER = "return redis.call('GET', KEYS[1])";
 
 export function ioredisConnection(client: Ioredis): RedisConnection {
@@ -38,6 +51,21 @@ export function ioredisConnection(client: Ioredis): RedisConnection {
     send: (_key, command, deadline) => send(command, deadline),
     masters: async () => [send],
     rediscover: async () => {},
+    sendToElected: client.options?.sentinels ? electedSender(client) : undefined,
+    socket: () => (client.status === 'ready' ? client.stream : undefined),
+  };
+}
+
+/** A client stays with a deposed master until that closes the connection. A new client asks the sentinels. */
+function electedSender(client: Ioredis): Send {
+  return async (command, deadline) => {
+    const fresh = client.duplicate(ONE_ATTEMPT);
+    fresh.on('error', () => {});
+    try {
+      return await inTime(deadline - performance.now(), () => fresh.callBuffer(...command));
+    } finally {
+      fresh.disconnect();
+    }
   };
 }
 

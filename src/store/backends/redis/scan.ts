@@ -21,6 +21,8 @@ interface Gap {
 
 // In INFO: a restart, a failover, and the command by which MIGRATE delivers a key.
 const HISTORY = /^(?:run_id:\w+|master_replid:\w+|cmdstat_restore-asking:calls=\d+)/gm;
+// A master and its replicas share it.
+const DATA_SET = /^master_replid:\w+/m;
 const RETRY_MS = 200;
 
 /** Pages of the keys that match a pattern. */
@@ -104,7 +106,11 @@ function gapIn(layouts: Layout[]): Gap | undefined {
   return undefined;
 }
 
-async function describe(send: Send, { isCluster }: RedisConnection, timeout: number): Promise<Server> {
+async function describe(
+  send: Send,
+  { isCluster, sendToElected }: RedisConnection,
+  timeout: number,
+): Promise<Server> {
   const ask = async (...command: string[]): Promise<string> =>
     String(await inTime(timeout, (deadline) => send(command, deadline)));
   const info = await ask('INFO', 'all').catch(withoutInfo);
@@ -112,8 +118,20 @@ async function describe(send: Send, { isCluster }: RedisConnection, timeout: num
   if (!isNode && /^master_link_status:down/m.test(info)) {
     throw new Error('This Redis server is a replica that has lost its master. Connect to the master.');
   }
+  if (sendToElected && info) await checkElected(info, sendToElected, timeout);
   const layout = isNode ? parseLayout(await ask('CLUSTER', 'NODES')) : undefined;
   return { send, history: String(info.match(HISTORY)), layout };
+}
+
+/** A deposed master takes writes for some seconds, and then drops them for the new master's data. */
+async function checkElected(info: string, sendToElected: Send, timeout: number): Promise<void> {
+  const elected = String(
+    await inTime(timeout, (deadline) => sendToElected(['INFO', 'replication'], deadline)),
+  );
+  if (DATA_SET.exec(elected)?.[0] === DATA_SET.exec(info)?.[0]) return;
+  throw new Error(
+    'The sentinels name another master than the one that this client is connected to. Run it again after the failover, or give the client failoverDetector: true.',
+  );
 }
 
 function withoutInfo(error: Error): string {

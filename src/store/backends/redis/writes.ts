@@ -1,9 +1,13 @@
 // A write may wait in a client's queue, be sent again after a reconnection, or sit in a socket, and so arrive
 // after its call has failed. Each one therefore carries its deadline, and Redis refuses it after that.
 import { warnOnce } from '../../../base/reporting.js';
+import { hasMagic } from '../../../record/envelope.js';
 import { type Argument, type RedisConnection, checkDeadline } from './connection.js';
 
 const TOO_LATE = -1;
+const LOST = 0;
+/** A swap did not find what it expected, but what it was to write. */
+const ALREADY_THERE = 2;
 
 /** ARGV[1] is the deadline. The reply is the outcome, and the server's time or 0 if it may not be read. */
 function script(body: string): string {
@@ -21,7 +25,9 @@ else redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) end
 return {1, now}`;
 
 const WRITE = script(STORE);
-const SWAP = script(`if (redis.call('GET', KEYS[1]) or '') ~= ARGV[4] then return {0, now} end\n${STORE}`);
+const SWAP = script(`local found = redis.call('GET', KEYS[1]) or ''
+if found ~= ARGV[4] then return {found == ARGV[2] and ${ALREADY_THERE} or ${LOST}, now} end
+${STORE}`);
 
 export interface Write {
   key: string;
@@ -39,6 +45,7 @@ export function writerOn(connection: RedisConnection): (write: Write, deadline: 
   let clockOffset = -Infinity;
 
   return async ({ key, next, ttl, only }, deadline) => {
+    const socket = connection.socket?.();
     for (;;) {
       const serverDeadline = String(Math.max(0, Math.floor(deadline + clockOffset) - 1));
       const command = ['EVAL', only ? SWAP : WRITE, '1', key, serverDeadline, bytes(next), String(ttl ?? '')];
@@ -46,8 +53,17 @@ export function writerOn(connection: RedisConnection): (write: Write, deadline: 
       const [outcome, serverTime] = (await connection.send(key, command, deadline)) as unknown[];
       if (Number(serverTime) === 0) warnOfNoClock();
       clockOffset = Number(serverTime) - performance.now();
-      if (Number(outcome) !== TOO_LATE) return Number(outcome) > 0;
-      checkDeadline(deadline);
+      if (Number(outcome) === TOO_LATE) {
+        checkDeadline(deadline);
+        continue;
+      }
+      // A client may send a command again whose answer was lost. Taken for a conflict, the change would be made twice.
+      // A record has a random nonce, so no other call can have stored the same one.
+      const isDone =
+        Number(outcome) === ALREADY_THERE ? next !== undefined && hasMagic(next) : Number(outcome) !== LOST;
+      if (!isDone && only && socket && socket !== connection.socket!())
+        throw new Error('The connection broke during a write, which may have been made.');
+      return isDone;
     }
   };
 }

@@ -4,7 +4,7 @@ import { isAbsolute, join, relative, sep } from 'node:path';
 import { transform } from 'esbuild';
 import { rollup } from 'rollup';
 import { save } from './save.mjs';
-import { noticeOf, vendorChunkOf, vendorPlugin } from './vendor.mjs';
+import { isCopy, noticeOf, vendorPlugin } from './vendor.mjs';
 
 /** The entries and all that they import, directly or not. */
 function reachedFrom(entries, importsOf) {
@@ -18,7 +18,8 @@ function chunkChooser(coreEntry) {
   let core;
   return (id, { getModuleInfo }) => {
     core ??= reachedFrom([coreEntry], (module) => getModuleInfo(module).importedIds);
-    return vendorChunkOf(id) ?? (core.has(id) && id !== coreEntry ? 'shared/core' : undefined);
+    if (isCopy(id)) return id;
+    return core.has(id) && id !== coreEntry ? 'shared/core' : undefined;
   };
 }
 
@@ -41,7 +42,7 @@ function sourceHeadings(compiled) {
     renderChunk(code, { modules }) {
       let headed = code;
       for (const [id, module] of Object.entries(modules)) {
-        if (!module.code || vendorChunkOf(id)) continue;
+        if (!module.code || isCopy(id)) continue;
         headed = headed.replace(module.code, () => `// src/${sourceOf(compiled, id)}\n${module.code}`);
       }
       return headed;
@@ -79,6 +80,8 @@ export async function bundle(compiled, libraries, command) {
       sourceHeadings(compiled),
       { name: 'other-packages', resolveId: (id) => (id.startsWith('.') || isAbsolute(id) ? null : false) },
     ],
+    // Rollup can take a field for a constant when it is not, and would then delete a live branch.
+    treeshake: false,
     // An entry exports what its source does, and nothing that other files need from it.
     preserveEntrySignatures: 'strict',
     onwarn(warning) {

@@ -119,6 +119,25 @@ test('a stack trace has the names of the source, and each line stands under its 
   expect(Object.values(files).flatMap((text) => text.match(/\bclass \w+\$\d/g) ?? [])).toEqual([]);
 });
 
+test('the build keeps every branch of the source', () => {
+  function branchesIn(texts) {
+    const counts = {};
+    for (const text of texts) {
+      const { code } = transformSync(text, { loader: 'ts', minifyWhitespace: true });
+      for (const [word] of code.matchAll(/\b(?:if|throw|return)\b|&&|\|\||\?/g))
+        counts[word] = (counts[word] ?? 0) + 1;
+    }
+    return counts;
+  }
+  const sources = readdirSync(join(root, 'src'), { recursive: true })
+    .filter((name) => /(?<!\.d)\.ts$/.test(name))
+    .map((name) => readFileSync(join(root, 'src', name), 'utf8'));
+  const built = Object.entries(filesIn(installed))
+    .filter(([name]) => /^dist\/(?!cjs|vendor).*\.js$/.test(name))
+    .map(([, text]) => text);
+  expect(branchesIn(built)).toEqual(branchesIn(sources));
+});
+
 test('nothing that an entry point loads makes code from a string', () => {
   for (const file of graphOf(entries).files) {
     const { code } = transformSync(readFileSync(join(installed, file), 'utf8'), { minifyWhitespace: true });

@@ -4,11 +4,12 @@ import type { Command } from 'commander';
 import { quote, usageError } from '../base/errors.js';
 import { type ColumnLocation, SealedColumn } from '../columns/index.js';
 import { openTable } from '../columns/tables/open-table.js';
-import { UNKNOWN_TERM, countByKey } from '../columns/usage.js';
+import { countByKey } from '../columns/usage.js';
 import { totalOf } from '../store/rotation.js';
+import { checkCellsOpen, checkTerms } from './column-checks.js';
 import { withDatabase } from './database-url.js';
-import { type KeyList, type KeyOptions, addSealingOptions, keyringFrom, loadKeys } from './key-options.js';
-import { EXIT, type OutputOptions, counted, print, printError, printNotice } from './output.js';
+import { type KeyOptions, type LoadedKeys, addSealingOptions, keyringFrom, loadKeys } from './key-options.js';
+import { EXIT, type OutputOptions, print, printError, printNotice } from './output.js';
 import { Progress, interruption } from './progress.js';
 import { announceTarget } from './rotation-report.js';
 
@@ -52,7 +53,7 @@ function normalizerOf(list: string): (text: string) => string {
   return (text) => steps.reduce((result, step) => step(result), text);
 }
 
-async function columnFromOptions(options: Options): Promise<{ column: SealedColumn; keyring: KeyList }> {
+async function columnFromOptions(options: Options): Promise<{ column: SealedColumn; keys: LoadedKeys }> {
   const { table, column, name = `${table}.${column}`, searchKeys, normalize, wrap } = options;
   if (searchKeys !== undefined && normalize === undefined) {
     throw usageError('--search-keys needs --normalize, with the rule that your application uses, or "none".');
@@ -64,8 +65,8 @@ async function columnFromOptions(options: Options): Promise<{ column: SealedColu
           normalize: normalizerOf(normalize),
           keys: await keyringFrom({ keys: searchKeys, wrap }, SEARCH_KEYS_VARIABLE),
         };
-  const { serializer, keyring } = await loadKeys(options);
-  return { column: new SealedColumn({ serializer, name, search }), keyring };
+  const keys = await loadKeys(options);
+  return { column: new SealedColumn({ serializer: keys.serializer, name, search }), keys };
 }
 
 /** The application's own column, so that its name, keys, classes and normalization cannot differ. */
@@ -121,30 +122,22 @@ async function showUsage(url: string | undefined, options: Options): Promise<voi
   print(options, usage, lines);
 }
 
-/** A wrong --normalize or keyring would replace good terms, and the application would then find nothing. */
-async function checkTerms(column: SealedColumn, location: ColumnLocation): Promise<void> {
-  const unknown = (await column.searchKeyUsage(location))[UNKNOWN_TERM];
-  if (unknown === undefined) return;
-  throw usageError(
-    `These search keys and this --normalize did not make the terms of ${counted(unknown, 'cell')}. ` +
-      'Give those of your application. To change its normalization, give --module.',
-  );
-}
-
 async function migrate(url: string | undefined, options: Options): Promise<void> {
   const { module, bindRows, removeTerms } = options;
-  const { column, keyring } =
+  const { column, keys } =
     module === undefined
       ? await columnFromOptions(options)
-      : { column: await columnFromModule(module, options), keyring: undefined };
+      : { column: await columnFromModule(module, options), keys: undefined };
 
   await withLocation(url, options, async (location) => {
     const table = await openTable(location);
     const total = await table.count();
     pointOutIfEmpty(options, total);
-    if (module === undefined && column.isSearchable && (await table.hasTerms()))
-      await checkTerms(column, location);
-    const target = keyring && announceTarget(options, keyring);
+    if (keys) {
+      await checkCellsOpen(column, keys.serializer, table);
+      if (column.isSearchable && (await table.hasTerms())) await checkTerms(column, location);
+    }
+    const target = keys && announceTarget(options, keys.keyring);
     const progress = new Progress(total, options);
     const result = await column
       .migrate({

@@ -2,6 +2,7 @@
 import { SealpackError, quote, usageError } from '../base/errors.js';
 import type { PostgresPool } from '../store/backends/postgres.js';
 import type { SqliteDatabase } from '../store/backends/sqlite.js';
+import { RECORD_START, TERM_LENGTH } from './cell.js';
 
 /** Where a column is. Each name is taken as it is: it is never split at a dot, and never read as SQL. */
 export interface ColumnLocation {
@@ -55,6 +56,8 @@ export interface Table {
   /** Waits for the row. Throws a `RefusedCell` if a constraint is in the way. */
   swap(change: Change): Promise<boolean>;
   hasTerms(): Promise<boolean>;
+  /** Up to a batch of the rows whose value starts like a cell. */
+  someCells(): Promise<StoredRow[]>;
   count(): Promise<number>;
 }
 
@@ -98,6 +101,11 @@ export function identifier(name: string): string {
 
 export function tableIdentifier({ schema, table }: Place): string {
   return schema === undefined ? identifier(table) : `${identifier(schema)}.${identifier(table)}`;
+}
+
+/** SQL for both databases. `column` is quoted. */
+export function startsLikeCell(column: string): string {
+  return `'${RECORD_START}' IN (substr(${column}, 1, 5), substr(${column}, ${TERM_LENGTH + 1}, 5))`;
 }
 
 export function unfitTable(place: Place, problem: string): SealpackError {

@@ -1,4 +1,4 @@
-"""A reader of sealpack records and streams that follows docs/format.md, on libsodium and OpenSSL.
+"""A reader of sealpack records, streams and cells that follows docs/format.md, on libsodium and OpenSSL.
 
 It takes vectors (see test/frozen/README.md) on standard input, and prints each one's value or error code.
 """
@@ -266,10 +266,46 @@ def read_stream(stream, context, reader):
         values.append(value)
 
 
-def outcome(vector, reader):
+def search_term(value, column, search_key):
+    """`value` is in the form that the vectors have."""
+    if type(value) is str:
+        data = b"s" + value.encode()
+    elif type(value) is bool:
+        data = b"btrue" if value else b"bfalse"
+    elif is_number(value):
+        # Python and ECMAScript print a fraction alike, down to 0.0001.
+        data = b"i%d" % value if value == int(value) else b"f" + repr(value).encode()
+    elif value[0] == "bigint":
+        data = b"i%d" % int(value[1], 16)
+    elif value[0] == "date":
+        data = b"d%d" % value[1]
+    else:
+        data = b"x" + bytes.fromhex(value[2])
+    column_key = HKDF(hashes.SHA256(), 32, None, b"sealpack/1/search/" + column.encode()).derive(search_key)
+    return hmac.digest(column_key, data, "sha256")[:16].hex()
+
+
+def read_cell(vector, reader):
+    parts = re.fullmatch("([0-9a-f]{32})?(nKJzc[A-Za-z0-9_-]*)", vector["cell"])
+    need(parts and len(parts[2]) % 4 != 1)
+    row = [str(vector["row"])] if "row" in vector else []
+    context = "\0".join(["sealpack/column", vector["column"], parts[1] or "", *row]).encode()
+    value = read_record(base64.urlsafe_b64decode(parts[2] + "=="), context, reader)
+    if not parts[1]:
+        return {"value": value}
+    return {"value": value, "term": search_term(value, vector["column"], bytes.fromhex(reader["searchKey"]))}
+
+
+def read_vector(vector, reader):
+    if "cell" in vector:
+        return read_cell(vector, reader)
     read, text = (read_stream, vector["stream"]) if "stream" in vector else (read_record, vector["record"])
+    return {"value": read(base64.urlsafe_b64decode(text + "=="), bytes.fromhex(vector.get("context", "")), reader)}
+
+
+def outcome(vector, reader):
     try:
-        return {"value": read(base64.urlsafe_b64decode(text + "=="), bytes.fromhex(vector.get("context", "")), reader)}
+        return read_vector(vector, reader)
     except Refused as refusal:
         return {"error": refusal.args[0]}
 

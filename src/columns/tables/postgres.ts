@@ -10,6 +10,7 @@ import {
   checkShape,
   identifier,
   nullKeyError,
+  startsLikeCell,
   tableIdentifier,
   unfitTable,
 } from '../table.js';
@@ -172,6 +173,7 @@ export async function postgresTable(db: PostgresPool, place: Place): Promise<Tab
       exists(
         `substr(t.${column}, ${TERM_LENGTH + 1}, 5) = '${RECORD_START}' AND t.${column} COLLATE "C" ~ '^[0-9a-f]{${TERM_LENGTH}}.{100}'`,
       ),
+    someCells: () => select(`AND ${startsLikeCell(`t.${column}`)} LIMIT ${place.batchSize}`, []),
     count: async () => Number((await read(`SELECT count(*)::text ${from}`, filterValues))[0]!.count),
   };
 }

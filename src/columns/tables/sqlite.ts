@@ -13,6 +13,7 @@ import {
   checkShape,
   identifier,
   nullKeyError,
+  startsLikeCell,
   tableIdentifier,
 } from '../table.js';
 
@@ -58,13 +59,20 @@ export function sqliteTable(db: SqliteDatabase, place: Place): Table {
 
   // libsql and node:sqlite fail at once on a lock unless they are told to wait.
   if (!Number(read('PRAGMA busy_timeout')[0]?.timeout)) db.exec('PRAGMA busy_timeout = 5000');
-  checkShape(place, shapeOf(place, read));
+  const shape = shapeOf(place, read);
+  checkShape(place, shape);
 
   const table = tableIdentifier(place);
   const column = identifier(place.column);
   const keys = place.key.map((name) => `t.${identifier(name)}`);
   const key = keys.join(', ');
-  const parameters = keys.map(() => '?').join(', ');
+  // Keys are unique under their index's collation. Under the column's, two could be equal, and a page pass one over.
+  const collations = place.key.map((name) => {
+    const collation = shape.collations.get(name);
+    return collation === undefined ? '' : ` COLLATE ${identifier(collation)}`;
+  });
+  const parameters = collations.map((collation) => `?${collation}`).join(', ');
+  const ordering = keys.map((name, index) => name + collations[index]).join(', ');
   // Drivers bind a number as a float, which a column of text would compare as "7.0".
   const filterValues = place.where.map(([, value]) => (Number.isInteger(value) ? BigInt(value) : value));
   const filter = [
@@ -110,7 +118,7 @@ export function sqliteTable(db: SqliteDatabase, place: Place): Table {
 
   return {
     async page(after) {
-      const order = `ORDER BY ${key} LIMIT ${place.batchSize}`;
+      const order = `ORDER BY ${ordering} LIMIT ${place.batchSize}`;
       return after ? select(`AND (${key}) > (${parameters}) ${order}`, after.key) : select(order, []);
     },
     reread: async (row) => select(`AND (${key}) = (${parameters})`, row.key)[0],
@@ -135,6 +143,7 @@ export function sqliteTable(db: SqliteDatabase, place: Place): Table {
       exists(
         `t.${column} GLOB '${'[0-9a-f]'.repeat(TERM_LENGTH)}${RECORD_START}*' AND length(t.${column}) >= ${TERM_LENGTH + 100}`,
       ),
+    someCells: async () => select(`AND ${startsLikeCell(`t.${column}`)} LIMIT ${place.batchSize}`, []),
     count: async () => Number(read(`SELECT count(*) AS count ${from}`, filterValues)[0]!.count),
   };
 }
@@ -147,7 +156,12 @@ function rollBack(db: SqliteDatabase): void {
   }
 }
 
-function shapeOf(place: Place, read: (sql: string) => Rows): Shape {
+interface SqliteShape extends Shape {
+  /** By column, in the unique index that covers the key. */
+  collations: Map<string, string>;
+}
+
+function shapeOf(place: Place, read: (sql: string) => Rows): SqliteShape {
   const schema = place.schema === undefined ? '' : `${identifier(place.schema)}.`;
   const pragma = (name: string, subject: unknown): Rows =>
     read(`PRAGMA ${schema}${name}(${identifier(String(subject))})`);
@@ -156,10 +170,14 @@ function shapeOf(place: Place, read: (sql: string) => Rows): Shape {
   const columns = pragma('table_xinfo', place.table);
   const names = namesOf(columns);
   const primaryKey = namesOf(columns.filter(({ pk }) => Number(pk) > 0));
-  const uniqueIndexes = pragma('index_list', place.table)
+  const indexes = pragma('index_list', place.table)
     .filter(({ unique, partial }) => Number(unique) === 1 && Number(partial) === 0)
-    .map(({ name }) => namesOf(pragma('index_info', name)));
+    .map(({ name }) => pragma('index_xinfo', name).filter(({ key }) => Number(key) === 1));
+  const covering = indexes.find((index) => namesOf(index).every((name) => place.key.includes(name))) ?? [];
+  const collations = new Map(covering.map(({ name, coll }) => [name as string, coll as string]));
+
+  const uniqueIndexes = indexes.map(namesOf);
   if (primaryKey.length > 0) uniqueIndexes.push(primaryKey);
-  if (names.length === 0 || names.includes('rowid')) return { columns: names, uniqueIndexes };
-  return { columns: [...names, 'rowid'], uniqueIndexes: [...uniqueIndexes, ['rowid']] };
+  if (names.length === 0 || names.includes('rowid')) return { columns: names, uniqueIndexes, collations };
+  return { columns: [...names, 'rowid'], uniqueIndexes: [...uniqueIndexes, ['rowid']], collations };
 }

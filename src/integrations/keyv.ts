@@ -1,5 +1,5 @@
 import { usageError } from '../base/errors.js';
-import { warnOnce } from '../base/reporting.js';
+import { notify, warnOnce } from '../base/reporting.js';
 import type { Reading } from '../store/sealed-shelf.js';
 import { type SealedStore, checkStore } from '../store/sealed-store.js';
 
@@ -134,7 +134,13 @@ export class KeyvSealed {
 
   /** Deletes the entries of this Keyv namespace. */
   async clear(): Promise<void> {
-    if (this.#sharers.size > 1) throw usageError(`Nothing was cleared. ${SHARED_ADVICE}`);
+    if (this.#sharers.size > 1) {
+      // Without throwOnErrors, Keyv tells its caller nothing.
+      const error = usageError(`Nothing was cleared. ${SHARED_ADVICE}`);
+      warnOnce('SEALPACK_KEYV_SHARED', error.message);
+      notify(this.#store.onError, error);
+      throw error;
+    }
     const namespace = this.#namespace;
     const { records } = this.#store;
     for await (const found of records.readings()) {

@@ -79,11 +79,25 @@ test('clear refuses to guess between Keyvs that share a bare adapter, and the cu
   const adapter = new KeyvSealed(store);
   const [a, b] = ['a', 'b'].map((namespace) => new Keyv(adapter, { namespace, throwOnErrors: true }));
   expect(warn.mock.lastCall[1].code).toBe('SEALPACK_KEYV_SHARED');
-  warn.mockRestore();
   await Promise.all([a.set('k', 'A'), b.set('k', 'B')]);
   await rejects(a.clear(), 'ERR_USAGE');
+  warn.mockRestore();
   await new Keyv(new KeyvSealed(store), { namespace: 'a' }).clear();
   expect([await a.get('k'), await b.get('k')]).toEqual([undefined, 'B']);
+});
+
+test('a refused clear is reported, though Keyv swallows the error', async () => {
+  const [warn, onError] = [vi.spyOn(process, 'emitWarning').mockImplementation(() => {}), vi.fn()];
+  const store = new SealedStore({
+    serializer: serializerFor(),
+    backend: memoryBackend(),
+    namespace: 'n',
+    onError,
+  });
+  const adapter = new KeyvSealed(store);
+  for (const keyv of ['a', 'b'].map((namespace) => new Keyv(adapter, { namespace }))) await keyv.clear();
+  warn.mockRestore();
+  expect(onError.mock.calls.map(([error]) => error.code)).toEqual(['ERR_USAGE', 'ERR_USAGE']);
 });
 
 test('a Keyv that changes its namespace, and the adapter itself, still clear', async () => {

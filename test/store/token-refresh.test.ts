@@ -1,5 +1,6 @@
 // With a provider whose refresh tokens work once.
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { defineClass } from '../../src/index.js';
 import { SealedStore, TokenCache, memoryBackend } from '../../src/store/index.js';
 import { rejects, serializerFor, sleep } from '../support/setup.js';
 import { oneTimeProvider, unreliable } from './token-parts.js';
@@ -57,6 +58,48 @@ test("the provider's response, returned bare, is still the next previous", async
   const { one, other } = await fleet();
   expect(await outcomeOf(one.get((value) => value))).toBe('ERR_USAGE');
   expect(await outcomeOf(other.get())).toBe(3);
+});
+
+const GOOD = { access: 'a1', refresh: 'r1', scope: 'mail', type: 'Bearer' };
+const cyclic = (value) => Object.assign(value, { self: value });
+
+test.each([
+  ['an error body', { value: { error: 'temporarily_unavailable' }, ttl: NaN }],
+  ['the fields of one', { value: { access: undefined, refresh: null, type: 'Bearer', at: 1 }, ttl: NaN }],
+  ['no value', { value: undefined }],
+  ['a Response', new Response('', { status: 503 })],
+])('%s without a ttl is a failed refresh, and the good token stays', async (_name, result) => {
+  const { one, other } = await fleet({ isCold: true });
+  await one.cache.set('api', { value: GOOD, ttl: 600_000 });
+  await pass(590_000);
+  for (const { cache } of [one, other, one]) expect(await cache.get('api', () => result)).toEqual(GOOD);
+  await pass(10_000);
+  expect(await outcomeOf(one.cache.get('api', () => result))).toBe('ERR_USAGE');
+  expect(await other.cache.get('api', (value) => ({ value, ttl: 1000 }))).toEqual(GOOD);
+  expect(one.codes()).toEqual(['ERR_USAGE', 'ERR_USAGE', 'ERR_USAGE']);
+});
+
+test.each([
+  ['fewer fields', GOOD, { refresh: 'r2' }],
+  ['a nested token', { tokens: GOOD, user: 'ada' }, { tokens: { refresh: 'r2' } }],
+  ['a number for a token', { type: 'Bearer', refresh: 1 }, { type: 'Bearer', refresh: 2 }],
+  ['a cycle', GOOD, cyclic({ refresh: 'r2' })],
+  ['a bare text', 'r1', 'r2'],
+])('a result with %s and no ttl is the next previous', async (_name, before, after) => {
+  const { one, other } = await fleet({ isCold: true });
+  await one.cache.set('api', { value: before, ttl: 1000 });
+  await pass(1000);
+  expect(await outcomeOf(one.cache.get('api', () => ({ value: after })))).toBe('ERR_USAGE');
+  expect(await other.cache.get('api', (value) => ({ value, ttl: 1000 }))).toEqual(after);
+});
+
+test('a plain copy has no transient field', async () => {
+  const { one, other } = await fleet();
+  const Login = defineClass(class {}, { name: 'Login', transient: ['password'] });
+  const login = Object.assign(new Login(), { user: 'ada', password: 'never written' });
+  await outcomeOf(one.get((value) => ({ value: { ...value, login, claims() {} }, ttl: 600_000 })));
+  const previous = await other.cache.get('api', (value) => ({ value, ttl: 1000 }));
+  expect(previous).toEqual({ number: 2, login: { user: 'ada' } });
 });
 
 class TokenSet {}
@@ -147,6 +190,8 @@ test('a token in memory does not bring back one that was deleted', async () => {
   one.link.isDown = false;
   await pass(1000);
   expect([await outcomeOf(other.get()), await outcomeOf(one.get())]).toEqual([3, 3]);
+  // The outage, and then the drop: a store that had lost the entry would look the same.
+  expect(one.codes()).toEqual(['ERR_STORAGE', 'ERR_STORAGE']);
 });
 
 test('a token in memory can be expired while the store is down', async () => {
@@ -231,6 +276,15 @@ test.each([2000, 6000])('a late answer does not replace that of a later load of 
   const answer = (number, after) => () => sleep(after).then(() => ({ value: { number }, ttl: 600_000 }));
   await outcomeOf(one.cache.get('api', answer(2, 5000), { timeout: 1000 }));
   other.cache.get('api', answer(3, time));
+  await pass(10_000);
+  expect(await outcomeOf(one.get())).toBe(3);
+});
+
+test('of two answers that both come after their timeouts, the later load has the last word', async () => {
+  const { one, other } = await fleet({ timeout: 1000 });
+  const answer = (number) => () => sleep(5000).then(() => ({ value: { number }, ttl: 600_000 }));
+  expect(await outcomeOf(one.cache.get('api', answer(2)))).toBe('ERR_TIMEOUT');
+  expect(await outcomeOf(other.cache.get('api', answer(3)))).toBe('ERR_TIMEOUT');
   await pass(10_000);
   expect(await outcomeOf(one.get())).toBe(3);
 });

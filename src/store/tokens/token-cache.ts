@@ -6,6 +6,7 @@ import { sleep, unlessAborted, within } from '../../base/timers.js';
 import { type SealedStore, checkStore } from '../sealed-store.js';
 import { type Entry, type Token, TokenEntries } from './entry.js';
 import { LeaseHolder } from './lease.js';
+import { isFailedRefresh } from './results.js';
 import { type Load, UnsavedTokens } from './unsaved.js';
 
 /** Options of `new TokenCache`. Times are milliseconds. */
@@ -228,7 +229,7 @@ export class TokenCache<T = unknown> {
     const previousValue = this.#entries.isKept(previous) ? previous!.value : undefined;
     const loading = (async () => load(previousValue, { signal: abort.signal }))();
     // Not tied to the timeout: an answer that comes too late for its callers is still kept.
-    const keeping = loading.then((loaded) => this.#keep(call, loaded));
+    const keeping = loading.then((loaded) => this.#keep(call, loaded, previousValue));
     keeping.catch(() => this.#unsaved.abandon(call));
 
     try {
@@ -241,7 +242,7 @@ export class TokenCache<T = unknown> {
   }
 
   /** Gives nothing if the result holds nothing to keep. */
-  async #keep(call: Load, loaded: LoadedToken<T>): Promise<Token<T> | undefined> {
+  async #keep(call: Load, loaded: LoadedToken<T>, previous: T | undefined): Promise<Token<T> | undefined> {
     if (typeof loaded !== 'object' || loaded === null) {
       this.#unsaved.abandon(call);
       return undefined;
@@ -251,10 +252,14 @@ export class TokenCache<T = unknown> {
       await this.#unsaved.keep(call, token);
       return token;
     }
-    const error = badResult();
-    this.#unsaved.report(error, 'A token was loaded without a valid ttl, so only the next load gets it.');
     // An object with no `value` is most likely the provider's response itself.
     const value = hasValue(loaded) ? loaded.value : (loaded as T);
+    if (isFailedRefresh(value, previous)) {
+      this.#unsaved.abandon(call);
+      return undefined;
+    }
+    const error = badResult();
+    this.#unsaved.report(error, 'A token was loaded without a valid ttl, so only the next load gets it.');
     await this.#unsaved.keep(call, this.#entries.onlyForLoad(value));
     throw error;
   }
@@ -280,7 +285,7 @@ function isLifetime(ttl: unknown): boolean {
 function badResult(): SealpackError {
   return usageError(
     'load must return { value, ttl }, with a positive number of milliseconds as ttl. ' +
-      'If the provider may leave out expires_in, give a default.',
+      'Throw if the provider answers with an error. If it may leave out expires_in, give a default.',
   );
 }
 

@@ -10,7 +10,8 @@
 import { SealpackError, hasCode, isBadRecord } from '../../base/errors.js';
 import { notify, warnOnce } from '../../base/reporting.js';
 import { sleep, within } from '../../base/timers.js';
-import { type Entry, type Token, type TokenEntries, belongsTo, isFree, isHeld } from './entry.js';
+import { type Entry, type Token, type TokenEntries, belongsTo, isHeld } from './entry.js';
+import { plainCopy } from './results.js';
 
 /** One call of `load`. */
 export interface Load {
@@ -27,6 +28,8 @@ interface Unsaved<T> extends Load {
   token: Token<T>;
   state: 'unsaved' | 'refused' | 'copied' | 'unstorable';
   refusal?: unknown;
+  /** True once an attempt to store it has failed. */
+  isDelayed?: true;
 }
 
 /** How long a caller waits for the store, when it could have a token from memory. */
@@ -76,7 +79,7 @@ export class UnsavedTokens<T> {
     if (!unsaved) return this.view(id, await reading);
 
     const compared = reading.then((entry) => {
-      if (!continues(entry, unsaved)) this.#drop(unsaved);
+      if (!continues(entry, unsaved)) this.#giveUp(unsaved);
       return this.view(id, entry);
     });
     // Nothing watches a copied token, so it may have been replaced or deleted long ago.
@@ -153,7 +156,6 @@ export class UnsavedTokens<T> {
   async #persist(unsaved: Unsaved<T>, onSettled: () => void): Promise<void> {
     const { leaseTime } = this.#entries;
     const startedAt = Date.now();
-    let hasFailed = false;
     for (let pause = 50; ; pause *= 2) {
       const timer = { background: unsaved.state === 'unstorable' || Date.now() - startedAt > LINGER_MS };
       try {
@@ -161,8 +163,8 @@ export class UnsavedTokens<T> {
         await within(Math.max(leaseTime, PATIENCE_MS), this.#attempt(unsaved), noAnswer, timer);
         onSettled();
       } catch (error) {
-        if (!hasFailed) this.report(error, 'A new token is only in memory until its store takes it.');
-        hasFailed = true;
+        if (!unsaved.isDelayed) this.report(error, 'A new token is only in memory until its store takes it.');
+        unsaved.isDelayed = true;
       }
       if (!this.#isCurrent(unsaved) || unsaved.state === 'copied') return onSettled();
       // Several attempts fit in the time for which another process only claims a lapsed lease.
@@ -197,12 +199,13 @@ export class UnsavedTokens<T> {
       const outcome = await this.#entries.change(unsaved.id, (entry) => {
         next = undefined;
         if (!this.#isCurrent(unsaved) || entry?.generation !== unsaved.from) return undefined;
-        // If another load has begun meanwhile, its token will be the newer one: it keeps its right to store it.
-        const isOvertaken = !isFree(entry.lease) && !belongsTo(entry.lease, unsaved.holder);
+        // If another load has begun meanwhile, its token will be the newer one. It keeps its right to store
+        // that, also after it has timed out and freed the lease.
+        const isOvertaken = entry.lease !== undefined && !belongsTo(entry.lease, unsaved.holder);
         next = isOvertaken ? { ...entry, token: tokenOf() } : { generation: unsaved.to, token: tokenOf() };
         return next;
       });
-      if (!continues(outcome, unsaved)) this.#drop(unsaved);
+      if (!continues(outcome, unsaved)) this.#giveUp(unsaved);
     } catch (error) {
       if (hasCode(error, 'ERR_KEY_ERASED')) this.#drop(unsaved);
       else if (next && (isBadRecord(error) || hasCode(error, 'ERR_USAGE'))) return error;
@@ -228,6 +231,17 @@ export class UnsavedTokens<T> {
     if (this.#isCurrent(unsaved)) this.#tokens.delete(unsaved.id);
   }
 
+  /** The entry has changed under the token. A store that lost writes looks just like a `delete` or a `set`. */
+  #giveUp(unsaved: Unsaved<T>): void {
+    if (this.#isCurrent(unsaved) && unsaved.isDelayed && unsaved.state === 'unsaved') {
+      const message =
+        'A token that was only in memory is dropped: during the outage its entry was deleted or replaced, or the ' +
+        'store lost it.';
+      this.report(new SealpackError('ERR_STORAGE', message), message);
+    }
+    this.#drop(unsaved);
+  }
+
   /** Nothing else would remove a copied token whose id is not asked for again. */
   #dropOldest(): void {
     for (const unsaved of this.#tokens.values()) {
@@ -244,13 +258,4 @@ function continues<T>(entry: Entry<T> | undefined, load: Load): entry is Entry<T
 
 function noAnswer(): never {
   throw new SealpackError('ERR_STORAGE', 'The store gave no answer when it was given a new token.');
-}
-
-/** What JSON makes of a value, or undefined if it makes nothing. */
-function plainCopy(value: unknown): unknown {
-  try {
-    return JSON.parse(JSON.stringify(value, (_name, part) => (typeof part === 'bigint' ? `${part}` : part)));
-  } catch {
-    return undefined;
-  }
 }

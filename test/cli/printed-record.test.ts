@@ -42,6 +42,10 @@ test.each([
   ['an expanded table', (record) => `-[ RECORD 1 ]--\nrecord | \\x${record.toString('hex')}\n`],
   ['a timed value', (record) => `Timing is on.\n\\x${record.toString('hex')}\nTime: 1234.5 ms (00:01.234)\n`],
   ['wrapped hex in a frame', (record) => framed(`\\x${record.toString('hex')}`)],
+  [
+    'a frame with spaces after each line',
+    (record) => `${framed(record.toString('base64'))}\n`.replaceAll('\n', '  \n'),
+  ],
   ['wrapped base64 in a frame', (record) => framed(record.toString('base64'))],
   ["psql's escapes", (record) => table(psqlEscaped(record))],
   ["psql's escapes, wrapped in a frame", (record) => framed(psqlEscaped(record))],

@@ -197,6 +197,27 @@ test('a Redis user without TIME and INFO can still work, and is told what that g
   expect(warnings()).toEqual(['SEALPACK_REDIS_PERMISSION', 'SEALPACK_REDIS_PERMISSION']);
 });
 
+test.each(['node-redis 6', 'ioredis 6'])(
+  'under %s, a Redis user without EVAL can still set and delete',
+  async (library) => {
+    watchWarnings();
+    const server = await own(startRedis('user app on >made-up ~sealpack:* +@all -@scripting'));
+    const client = await clientOf(server.url, library, 'client', { username: 'app', password: 'made-up' });
+    const store = storeOn(redisBackend(client), 'n');
+    await store.set('a', 1, { ttl: 600_000 });
+    expect(await server.call('TTL', ...(await server.call('KEYS', '*')))).toBeGreaterThan(0);
+    await rejects(
+      store.update('a', () => 2),
+      'ERR_STORAGE',
+    );
+    expect([await store.get('a'), await store.delete('a'), await store.delete('a')]).toEqual([
+      1,
+      true,
+      false,
+    ]);
+  },
+);
+
 test('what cannot be driven is refused at construction', () => {
   const lazy = (options) => new Redis(REDIS_URL, { lazyConnect: true, ...options });
   const unusable = [

@@ -17,17 +17,18 @@ export function readingsOf(text: string, start: RegExp): string[] {
   const all = text.split(/\r\n?|\n/);
   const first = all.findIndex((line) => startsValue.test(line));
   if (first < 0) return [text.trim()];
-  const end = all.findIndex((line, index) => index > first && AFTER_VALUE.test(line));
-  const lines = all.slice(first, end < 0 ? undefined : end).filter((line) => line !== '');
+  const end = all.findIndex((line, index) => index > first && AFTER_VALUE.test(line.trimEnd()));
+  const lines = all.slice(first, end < 0 ? undefined : end);
+  while (lines.at(-1)!.trim() === '') lines.pop();
   const column = startsValue.exec(lines[0]!)![0].length;
   const isJson = /^"?\{/.test(lines[0]!.slice(column));
   if (!isJson && lines.slice(1).some((line) => startsValue.test(line)))
     throw malformed('the input holds several records. Give one at a time');
 
   const isFramed = LEFT_BORDER.test(lines[0]!);
-  const inner = isFramed ? lines.map((line) => line.replace(RIGHT_BORDER, '')) : lines;
+  const inner = isFramed ? lines.map((line) => line.trimEnd().replace(RIGHT_BORDER, '')) : lines;
   const unmarked = inner.join('').slice(column);
-  const continued = inner.slice(0, -1);
+  const continued = inner.slice(0, -1).map((line) => line.trimEnd());
   if (continued.length === 0 || !continued.every((line) => CONTINUES.test(line))) return [unmarked];
   const marked = continued.map((line) => line.slice(column, -1)).join('') + inner.at(-1)!.slice(column);
   return [marked, unmarked];

@@ -4,6 +4,7 @@ import { warnOnce } from '../../../base/reporting.js';
 import { hasMagic } from '../../../record/envelope.js';
 import { type Argument, type RedisConnection, checkDeadline } from './connection.js';
 
+const NO_EVAL = /^(?:NOPERM|ERR unknown command).*[`']eval[`']/i;
 const TOO_LATE = -1;
 const LOST = 0;
 /** A swap did not find what it expected, but what it was to write. */
@@ -44,14 +45,14 @@ export function writerOn(connection: RedisConnection): (write: Write, deadline: 
   // Until the first reply it is unknown: that write is refused, and tells the time.
   let clockOffset = -Infinity;
 
-  return async ({ key, next, ttl, only }, deadline) => {
+  async function scripted({ key, next, ttl, only }: Write, deadline: number): Promise<boolean> {
     const socket = connection.socket?.();
     for (;;) {
       const serverDeadline = String(Math.max(0, Math.floor(deadline + clockOffset) - 1));
       const command = ['EVAL', only ? SWAP : WRITE, '1', key, serverDeadline, bytes(next), String(ttl ?? '')];
       if (only) command.push(bytes(only.over));
       const [outcome, serverTime] = (await connection.send(key, command, deadline)) as unknown[];
-      if (Number(serverTime) === 0) warnOfNoClock();
+      if (Number(serverTime) === 0) warnOfLateWrites('TIME');
       clockOffset = Number(serverTime) - performance.now();
       if (Number(outcome) === TOO_LATE) {
         checkDeadline(deadline);
@@ -65,16 +66,32 @@ export function writerOn(connection: RedisConnection): (write: Write, deadline: 
         throw new Error('The connection broke during a write, which may have been made.');
       return isDone;
     }
-  };
+  }
+
+  /** For a user that may run no script. Only a swap cannot do without. */
+  async function plain({ key, next, ttl }: Write, deadline: number): Promise<boolean> {
+    warnOfLateWrites('EVAL');
+    if (!next) return Number(await connection.send(key, ['DEL', key], deadline)) > 0;
+    const expiry = ttl === undefined ? [] : ['PX', String(ttl)];
+    await connection.send(key, ['SET', key, bytes(next), ...expiry], deadline);
+    return true;
+  }
+
+  return (write, deadline) =>
+    scripted(write, deadline).catch((error: Error) => {
+      if (write.only || !NO_EVAL.test(error.message)) throw error;
+      checkDeadline(deadline);
+      return plain(write, deadline);
+    });
 }
 
 function bytes(record: Uint8Array | undefined): Argument {
   return record ? Buffer.from(record.buffer, record.byteOffset, record.length) : '';
 }
 
-function warnOfNoClock(): void {
+function warnOfLateWrites(command: string): void {
   warnOnce(
     'SEALPACK_REDIS_PERMISSION',
-    'This Redis user may not run TIME, so a write that timed out can still take effect later. Add +time to its ACL.',
+    `This Redis user may not run ${command}, so a write that timed out can still take effect later. Add +${command.toLowerCase()} to its ACL.`,
   );
 }

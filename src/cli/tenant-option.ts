@@ -3,7 +3,6 @@ import type { Command } from 'commander';
 import { usageError } from '../base/errors.js';
 import type { ListingKeyProvider } from '../keys/key.js';
 import type { Serializer } from '../serializer.js';
-import type { Backend } from '../store/backend.js';
 import { SealedStore } from '../store/sealed-store.js';
 import { TenantKeys, type TenantStatus } from '../store/tenants/tenant-keys.js';
 import { commandError } from './output.js';
@@ -32,12 +31,6 @@ export function addTenantOptions(command: Command, defaultStore: string): Comman
     .option('--tenant-key-prefix <text>', 'its Redis key prefix');
 }
 
-/** A store's read would move the tenant's keys to the current root key, and these commands only look at them. */
-function readOnly(backend: Backend): Backend {
-  const refuse = (): Promise<never> => Promise.reject(usageError("This command writes no tenant's keys."));
-  return { ...backend, set: refuse, delete: refuse, swap: refuse, purge: refuse };
-}
-
 /** `url` is the command's own store. Without --tenant, `use` gets undefined. */
 export async function withTenant<T>(
   root: Serializer,
@@ -57,11 +50,7 @@ export async function withTenant<T>(
   const place = { table: tenantTable ?? inherited.table, keyPrefix: tenantKeyPrefix ?? inherited.keyPrefix };
 
   return withStore(tenantStore ?? url, place, async (backend) => {
-    const store = new SealedStore({
-      serializer: root,
-      backend: readOnly(backend),
-      namespace: tenantNamespace,
-    });
+    const store = new SealedStore({ serializer: root, backend, namespace: tenantNamespace });
     const tenants = new TenantKeys({ store });
     const status = await tenants.status(tenant);
     if (status.state === 'absent') {

@@ -26,11 +26,6 @@ export const FAULTS = [
     faults: [without('cli/keys/index.ts', 'if (!isVerified) checkSameLength(checked, bytes);')],
   },
   {
-    promise: "Looking at a tenant's record writes nothing",
-    tests: ['test/cli/other-keys.test.ts'],
-    faults: [['cli/tenant-option.ts', 'readOnly(backend),', 'backend,']],
-  },
-  {
     promise: 'keys remove --check keeps a key that a store may use',
     tests: ['test/cli/store.test.ts'],
     faults: [

@@ -220,7 +220,7 @@ export class Serializer {
 
   /** @internal What `serialize` would encode, for telling whether a value has changed. */
   snapshot(value: unknown): Tree {
-    const { classes, secret } = capture(value, this.#settings, { encrypt: 'all' });
+    const { classes, secret } = capture(value, this.#settings, { encrypt: 'all' }, true);
     copyBlobs(secret);
     // The tokens only number the classes.
     return { pages: [classTable(classes), ...secret.pages], blobs: secret.blobs };

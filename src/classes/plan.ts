@@ -35,6 +35,8 @@ export interface ClassPlan {
   builtInBase: string | undefined;
   /** The field names in the last authenticated record that was read. Only a speed-up. */
   recentNames: readonly string[];
+  /** The results of the `perPlan` functions. */
+  readonly workedOut: unknown[];
 }
 
 /** Prototypes that a serializer has planned with. A mark added to one now would go unseen. */
@@ -44,14 +46,12 @@ export function isEncrypted(plan: ClassPlan, field: string): boolean {
   return plan.encryption.get(field) ?? plan.encryptAll;
 }
 
+let perPlanCount = 0;
+
 /** A function of a plan that is worked out at its first use. */
 export function perPlan<T>(workOut: (plan: ClassPlan) => T): (plan: ClassPlan) => T {
-  const results = new WeakMap<ClassPlan, T>();
-  return (plan) => {
-    let result = results.get(plan);
-    if (result === undefined) results.set(plan, (result = workOut(plan)));
-    return result;
-  };
+  const slot = perPlanCount++;
+  return (plan) => (plan.workedOut[slot] ??= workOut(plan)) as T;
 }
 
 /** The plan for objects with this prototype, if their class or a base has a name or marks. */
@@ -84,6 +84,7 @@ export function makePlan(type: Class, lineage = lineageOf(type.prototype, type))
     afterRead: [],
     builtInBase: undefined,
     recentNames: [],
+    workedOut: [],
   };
   for (const level of lineage) applyLevel(plan, level);
   for (const field of new Set([...plan.declared, ...plan.transient])) {

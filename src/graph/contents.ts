@@ -15,6 +15,7 @@ export interface Contents {
 
 /** The name of the built-in class with exactly this prototype. An object without one counts as plain. */
 export function builtInName(prototype: object | null): string | undefined {
+  if (prototype === Array.prototype) return 'Array';
   return prototype === null || prototype === Object.prototype ? 'Object' : platformClassName(prototype);
 }
 

@@ -15,7 +15,9 @@ export function ownValues(source: object, names: readonly string[]): unknown[] {
 }
 
 export function hasEnumerableSymbol(source: object, except?: ReadonlySet<string | symbol>): boolean {
-  for (const symbol of Object.getOwnPropertySymbols(source)) {
+  const symbols = Object.getOwnPropertySymbols(source);
+  if (symbols.length === 0) return false;
+  for (const symbol of symbols) {
     if (Object.prototype.propertyIsEnumerable.call(source, symbol) && !except?.has(symbol)) return true;
   }
   return false;

@@ -7,7 +7,7 @@ import { NONCE_LENGTH, TAG_LENGTH } from '../crypto/aead.js';
 import { COMMITMENT_LENGTH, type RecordKey } from '../crypto/record-key.js';
 import { SUITES, type Suite } from '../crypto/suites.js';
 import { isKeyId } from '../keys/key.js';
-import { Cursor, binaryHeader, float64Bytes } from './framing.js';
+import { Cursor, binaryHeaderLength, writeBinary, writeBinaryHeader, writeFloat64 } from './framing.js';
 import { type TreeSpan, scanTree } from './tree-bytes.js';
 import type { Token } from './trees.js';
 
@@ -138,14 +138,13 @@ export function layOut(
   const { compressed, expiresAt, visible, plaintext } = content;
   const { id, suite, commitment } = key;
   const ciphertextLength = totalLength(plaintext) + TAG_LENGTH;
-  const ciphertextHeader = binaryHeader(ciphertextLength);
   const unpadded =
     FIXED_LENGTH +
     (id.length < 32 ? 1 : 2) +
     id.length +
     (expiresAt === undefined ? 1 : 9) +
     totalLength(visible) +
-    ciphertextHeader.length;
+    binaryHeaderLength(ciphertextLength);
   // Ciphers run faster from a multiple of 4, so up to three small integers take their two-byte form.
   let padding = -unpadded & 3;
   const ciphertextStart = unpadded + padding;
@@ -154,7 +153,7 @@ export function layOut(
   const bytes = new Uint8Array(ciphertextStart + ciphertextLength);
   let at = 0;
   bytes[at++] = 0x90 | ELEMENTS;
-  for (const byte of MAGIC) bytes[at++] = byte;
+  for (let index = 0; index < MAGIC.length; index++) bytes[at++] = MAGIC[index]!;
   for (const integer of [FORMAT_VERSION, suite.id, compressed ? FLAG_COMPRESSED : 0]) {
     if (padding-- > 0) bytes[at++] = 0xcc;
     bytes[at++] = integer;
@@ -162,15 +161,13 @@ export function layOut(
   if (id.length >= 32) bytes[at++] = 0xd9;
   bytes[at++] = id.length >= 32 ? id.length : 0xa0 | id.length;
   for (let index = 0; index < id.length; index++) bytes[at++] = id.charCodeAt(index);
-  at = copyChunks([COMMITMENT_HEADER, commitment, NONCE_HEADER, nonce], bytes, at);
+  at = writeBinary(bytes, writeBinary(bytes, at, commitment), nonce);
   bytes[at++] = expiresAt === undefined ? 0xc0 : 0xcb;
-  if (expiresAt !== undefined) at = copyChunks([float64Bytes(expiresAt)], bytes, at);
-  bytes.set(ciphertextHeader, copyChunks(visible, bytes, at));
+  if (expiresAt !== undefined) at = writeFloat64(bytes, at, expiresAt);
+  writeBinaryHeader(bytes, copyChunks(visible, bytes, at), ciphertextLength);
   copyChunks(plaintext, bytes, ciphertextStart);
   return { bytes, ciphertextStart };
 }
 
-const COMMITMENT_HEADER = binaryHeader(COMMITMENT_LENGTH);
-const NONCE_HEADER = binaryHeader(NONCE_LENGTH);
 /** Array header, magic, three small integers, commitment and nonce. */
 const FIXED_LENGTH = 1 + MAGIC.length + 3 + 2 + COMMITMENT_LENGTH + 2 + NONCE_LENGTH;

@@ -5,6 +5,18 @@ import { malformed } from '../base/errors.js';
 
 const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
+/** Key ids and class names, which are public. A look-up by a string that was used before is much faster. */
+const recentNames: string[] = new Array(32).fill('');
+
+/** A token's length in bytes, by its first. 0: a string whose length follows, or no token. */
+const TOKEN_LENGTHS = new Uint8Array(256).map((_, marker) => {
+  if (marker < 0x80 || marker >= 0xe0 || marker === 0xc0 || marker === 0xc2 || marker === 0xc3) return 1;
+  if ((marker & 0xe0) === 0xa0) return 1 + (marker & 0x1f);
+  if (marker >= 0xcc && marker <= 0xce) return 1 + (1 << (marker - 0xcc));
+  if (marker >= 0xd0 && marker <= 0xd2) return 1 + (1 << (marker - 0xd0));
+  return marker === 0xcb ? 9 : 0;
+});
+
 /** Reads forward through bytes that may be hostile. Each length is checked against what is really there. */
 export class Cursor {
   readonly bytes: Uint8Array;
@@ -64,6 +76,22 @@ export class Cursor {
     const length = (marker & 0xe0) === 0xa0 ? marker & 0x1f : this.#sized(marker, 0xd9);
     if (length > maxLength) throw malformed('a name is too long');
     const start = this.#advance(length);
+    const slot = (length + 3 * (this.bytes[this.position - 1] ?? 0)) % recentNames.length;
+    if (!this.#spells(recentNames[slot]!, start)) recentNames[slot] = this.#text(start);
+    return recentNames[slot]!;
+  }
+
+  /** True if the bytes from `start` to here are this ASCII text. */
+  #spells(text: string, start: number): boolean {
+    if (text.length !== this.position - start) return false;
+    for (let index = 0; index < text.length; index++) {
+      const byte = this.bytes[start + index]!;
+      if (byte >= 0x80 || byte !== text.charCodeAt(index)) return false;
+    }
+    return true;
+  }
+
+  #text(start: number): string {
     let ascii = '';
     for (let index = start; index < this.position; index++) {
       const byte = this.bytes[index]!;
@@ -97,16 +125,21 @@ export class Cursor {
    */
   skipTokens(): number {
     const count = this.arrayLength();
-    for (let index = 0; index < count; index++) {
-      const marker = this.#byte();
-      if (marker < 0x80 || marker >= 0xe0) continue;
-      if ((marker & 0xe0) === 0xa0) this.#advance(marker & 0x1f);
-      else if (marker >= 0xcc && marker <= 0xce) this.#advance(1 << (marker - 0xcc));
-      else if (marker >= 0xd0 && marker <= 0xd2) this.#advance(1 << (marker - 0xd0));
-      else if (marker === 0xcb) this.#advance(8);
-      else if (marker !== 0xc0 && marker !== 0xc2 && marker !== 0xc3)
-        this.#advance(this.#sized(marker, 0xd9));
+    const { bytes } = this;
+    const end = this.#end;
+    let { position } = this;
+    let left = count;
+    for (; left > 0 && position < end; left--) {
+      const marker = bytes[position]!;
+      const length = TOKEN_LENGTHS[marker]!;
+      position += length;
+      if (length > 0) continue;
+      this.position = position + 1;
+      this.#advance(this.#sized(marker, 0xd9));
+      position = this.position;
     }
+    if (left > 0 || position > end) throw malformed('it is cut short');
+    this.position = position;
     return count;
   }
 
@@ -119,24 +152,41 @@ export class Cursor {
 const floatBytes = new Uint8Array(8);
 const floatView = new DataView(floatBytes.buffer);
 
-/** Valid until the next call. */
-export function float64Bytes(value: number): Uint8Array {
+// Each of these writes at `at`, and returns where it ended.
+
+export function writeFloat64(target: Uint8Array, at: number, value: number): number {
   floatView.setFloat64(0, value);
-  return floatBytes;
+  for (let index = 0; index < 8; index++) target[at + index] = floatBytes[index]!;
+  return at + 8;
 }
 
-function withUint32(marker: number, value: number): Uint8Array {
-  const header = new Uint8Array(5);
-  header[0] = marker;
-  writeUint32(header, 1, value);
-  return header;
+export function writeBinaryHeader(target: Uint8Array, at: number, length: number): number {
+  const size = binaryHeaderLength(length) - 1;
+  target[at] = 0xc4 + (size >> 1);
+  for (let index = 0; index < size; index++) target[at + size - index] = length >>> (8 * index);
+  return at + 1 + size;
+}
+
+export function writeBinary(target: Uint8Array, at: number, bytes: Uint8Array): number {
+  const start = writeBinaryHeader(target, at, bytes.length);
+  target.set(bytes, start);
+  return start + bytes.length;
+}
+
+export function binaryHeaderLength(length: number): number {
+  if (length < 0x100) return 2;
+  return length < 0x10000 ? 3 : 5;
 }
 
 export function binaryHeader(length: number): Uint8Array {
-  if (length < 0x100) return Uint8Array.of(0xc4, length);
-  return length < 0x10000 ? Uint8Array.of(0xc5, length >> 8, length) : withUint32(0xc6, length);
+  const header = new Uint8Array(binaryHeaderLength(length));
+  writeBinaryHeader(header, 0, length);
+  return header;
 }
 
 export function arrayHeader(length: number): Uint8Array {
-  return length < 0x10 ? Uint8Array.of(0x90 | length) : withUint32(0xdd, length);
+  if (length < 0x10) return Uint8Array.of(0x90 | length);
+  const header = Uint8Array.of(0xdd, 0, 0, 0, 0);
+  writeUint32(header, 1, length);
+  return header;
 }

@@ -1,6 +1,7 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
 import { SealpackError } from '../base/errors.js';
 import type { Limits } from '../base/limits.js';
+import { Scratch } from '../base/scratch.js';
 import { release } from '../base/wiping.js';
 import type { StoredClass } from '../classes/allowlist.js';
 import { TAG_LENGTH } from '../crypto/aead.js';
@@ -23,7 +24,7 @@ export interface SealOptions {
 export class Sealer {
   readonly #limits: Limits;
   readonly #nonces = new NoncePool();
-  readonly #scratch = new Uint8Array(2048);
+  readonly #scratch = new Scratch(2048);
 
   constructor(limits: Limits) {
     this.#limits = limits;
@@ -48,7 +49,7 @@ export class Sealer {
       const message = `Key "${keyId}" is not the key that this record names by that id. Is the keyring from another environment?`;
       throw new SealpackError('ERR_KEY_MISMATCH', message);
     }
-    const associated = associatedData(bytes.subarray(0, ciphertextStart), context, this.#scratch);
+    const associated = associatedData(bytes, ciphertextStart, context, this.#scratch);
     if (!key.aead.open(envelope.nonce, associated, bytes.subarray(ciphertextStart))) {
       throw new SealpackError(
         'ERR_AUTHENTICATION',
@@ -86,7 +87,7 @@ export class Sealer {
   #encrypt(content: Content, key: RecordKey, context: Context): Uint8Array {
     const nonce = this.#nonces.next();
     const { bytes, ciphertextStart } = layOut(content, key, nonce, this.#limits);
-    const associated = associatedData(bytes.subarray(0, ciphertextStart), context, this.#scratch);
+    const associated = associatedData(bytes, ciphertextStart, context, this.#scratch);
     key.aead.seal(nonce, associated, bytes.subarray(ciphertextStart));
     return bytes;
   }

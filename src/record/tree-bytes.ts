@@ -3,22 +3,39 @@
 import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE, Unpackr } from 'msgpackr/index-no-eval';
 import { malformed } from '../base/errors.js';
 import { Cursor, arrayHeader, binaryHeader } from './framing.js';
-import { PAGE_TOKENS, type Token, type TreeSource, type Trees } from './trees.js';
+import { PAGE_TOKENS, type Token, type Tree, type TreeSource, type Trees } from './trees.js';
 
 // msgpackr sees only scalars and arrays, so extensions that other modules register never apply.
 const packr = new Packr({ useRecords: false });
 const unpackr = new Unpackr({ useRecords: false, mapsAsObjects: false, structuredClone: false });
 
-/** In these modes msgpackr returns the buffer that it shares with the whole process, and where it wrote. */
-function packInPlace(value: unknown): { buffer: Uint8Array; start: number; end: number } {
-  const buffer = packr.pack(value, REUSE_BUFFER_MODE | RESET_BUFFER_MODE) as Buffer & {
-    start: number;
-    end: number;
-  };
-  return { buffer, start: buffer.start, end: buffer.end };
+/** msgpackr's buffer, which it shares with the whole process, and where it last wrote. */
+type PackBuffer = Uint8Array & { start: number; end: number };
+
+function packInPlace(value: unknown): PackBuffer {
+  return packr.pack(value, REUSE_BUFFER_MODE | RESET_BUFFER_MODE) as unknown as PackBuffer;
 }
 
 const wipe = Uint8Array.prototype.fill;
+
+/** Lends `use` the encoded value, and wipes it afterwards. `use` must not call msgpackr or user code. */
+function withEncoded<T>(value: unknown, use: (buffer: PackBuffer) => T): T {
+  const before = packInPlace(null);
+  const { start } = before;
+  let packed: PackBuffer | undefined;
+  try {
+    return use((packed = packInPlace(value)));
+  } finally {
+    if (packed) wipe.call(packed, 0, packed.start, packed.end);
+    // When msgpackr outgrows its buffer, the start of the data stays in the old one, which others may hold.
+    if (packed !== before) wipe.call(before, 0, start);
+  }
+}
+
+/** One of a tree's `encodedPages`, in memory of its own. */
+export function encodePage(page: Token[]): Uint8Array {
+  return withEncoded(page, (buffer) => new Uint8Array(buffer.subarray(buffer.start, buffer.end)));
+}
 
 const NO_BLOBS = arrayHeader(0);
 
@@ -27,6 +44,14 @@ function withBlobs(tokens: Uint8Array, blobs: readonly Uint8Array[]): Uint8Array
   const chunks = [tokens, arrayHeader(blobs.length)];
   for (const blob of blobs) chunks.push(binaryHeader(blob.length), blob);
   return chunks;
+}
+
+/** `tokens` is the encoded array of the tree's `pages`. */
+function secretChunks(tokens: Uint8Array, { encodedPages, blobs }: Tree): Uint8Array[] {
+  if (!encodedPages) return withBlobs(tokens, blobs);
+  const cursor = new Cursor(tokens);
+  const header = arrayHeader(encodedPages.length + cursor.arrayLength());
+  return [header, ...encodedPages, ...withBlobs(tokens.subarray(cursor.position), blobs)];
 }
 
 /**
@@ -38,22 +63,18 @@ export function withEncodedTrees<T>(
   { clear, secret }: Trees,
   use: (visible: Uint8Array[], plaintext: Uint8Array[]) => T,
 ): T {
-  const before = packInPlace(null);
-  let packed: typeof before | undefined;
   try {
-    const { buffer, start, end } = (packed = packInPlace([classTable, clear.pages, secret.pages]));
-    const bytes = new Uint8Array(buffer.buffer, buffer.byteOffset + start + 1, end - start - 1);
-    const cursor = new Cursor(bytes);
-    cursor.skipTokens();
-    scanPages(cursor);
-    return use(
-      withBlobs(bytes.subarray(0, cursor.position), clear.blobs),
-      withBlobs(bytes.subarray(cursor.position), secret.blobs),
-    );
+    return withEncoded([classTable, clear.pages, secret.pages], (packed) => {
+      const { buffer, byteOffset, start, end } = packed;
+      const cursor = new Cursor(packed, start + 1, end);
+      cursor.skipTokens();
+      for (let left = cursor.arrayLength(); left > 0; left--) cursor.skipTokens();
+      const visible = new Uint8Array(buffer, byteOffset + start + 1, cursor.position - start - 1);
+      const tokens = new Uint8Array(buffer, byteOffset + cursor.position, end - cursor.position);
+      return use(withBlobs(visible, clear.blobs), secretChunks(tokens, secret));
+    });
   } finally {
-    if (packed) wipe.call(packed.buffer, 0, packed.start, packed.end);
-    // When msgpackr outgrows its buffer, the start of the data stays in the old one, which others may hold.
-    if (packed?.buffer !== before.buffer) wipe.call(before.buffer, 0, before.start);
+    secret.encodedPages?.forEach((page) => page.fill(0));
   }
 }
 

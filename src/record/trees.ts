@@ -8,6 +8,8 @@ export const PAGE_TOKENS = 4096;
 
 /** A tree, flattened parent first. Binary data stands apart, in the order in which the tokens use it. */
 export interface Tree {
+  /** The first pages, if they were encoded as they filled. Then `pages` has the rest. */
+  encodedPages?: Uint8Array[] | undefined;
   pages: Token[][];
   blobs: Uint8Array[];
 }

@@ -1,3 +1,4 @@
+import { Scratch } from '../base/scratch.js';
 import { release } from '../base/wiping.js';
 
 const REUSED_LENGTH = 8192;
@@ -7,13 +8,13 @@ const REUSED_LENGTH = 8192;
  * during a call has no effect, and they never hold plaintext.
  */
 export class Workspace {
-  readonly #reused = new Uint8Array(REUSED_LENGTH);
+  readonly #reused = new Scratch(REUSED_LENGTH);
   #onLoan: Uint8Array | undefined;
 
   copy(record: Uint8Array): Uint8Array {
     if (this.#onLoan || record.length > REUSED_LENGTH) return new Uint8Array(record);
-    this.#reused.set(record);
-    return (this.#onLoan = this.#reused.subarray(0, record.length));
+    this.#reused.bytes.set(record);
+    return (this.#onLoan = this.#reused.start(record.length));
   }
 
   wipe(copy: Uint8Array): void {

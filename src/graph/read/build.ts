@@ -6,6 +6,8 @@ import { BUILT_IN_BY_TAG } from '../built-ins.js';
 import { ENCRYPTED, Tag, isTag } from '../tags.js';
 import { type Shape, TreeReader, assignShape, badTree } from './tree-reader.js';
 
+const MANY_NAMES = 1000;
+
 /** An instance as a record holds it. */
 export interface StoredInstance {
   classIndex: number;
@@ -102,12 +104,14 @@ class Builder {
 
   #readObject(tree: TreeReader, prototype: object | null, depth: number): object {
     const target = depth === 1 ? this.#instances.plainRoot?.() : undefined;
-    const object: object = target ?? (prototype ? {} : Object.create(null));
-    tree.objects.push(object);
     const shape = tree.shape(this.#limits);
+    // Without a prototype no name can meet a setter, which spares checking each of very many.
+    const startsBare = !prototype || shape.names.length > MANY_NAMES;
+    const object: object = target ?? (startsBare ? Object.create(null) : {});
+    tree.objects.push(object);
     const values = this.#readInto(this.#roomFor(shape.names.length, depth), tree, depth);
-    assignShape(object, target ? Object.prototype : prototype, shape, values);
-    return object;
+    assignShape(object, target || !startsBare ? Object.prototype : null, shape, values);
+    return startsBare && !target ? Object.setPrototypeOf(object, prototype) : object;
   }
 
   #readInstance(tree: TreeReader, depth: number): object {

@@ -39,6 +39,7 @@ export class TreeReader implements LeafParts {
   }
 
   token(): Token {
+    if (this.#position < this.#page.length) return this.#page[this.#position++] as Token;
     const token = this.#peek();
     if (token === undefined) throw badTree();
     this.#position++;

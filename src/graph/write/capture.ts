@@ -4,7 +4,6 @@ import type { ClassPlan } from '../../classes/plan.js';
 import type { Trees } from '../../record/trees.js';
 import { isObject } from '../properties.js';
 import { secretObjects } from '../secrecy/secret-objects.js';
-import { Tag } from '../tags.js';
 import { errorOf } from './failure.js';
 import { split } from './split.js';
 import { Walk, type WriteSettings } from './walk.js';
@@ -19,24 +18,28 @@ export interface Captured extends Trees {
   classes: ClassPlan[];
 }
 
+/** `keepsTokens`: the trees are for comparing, so no page of them is encoded. */
 export function capture(
   value: unknown,
   settings: WriteSettings,
   { view, encrypt }: CaptureOptions,
+  keepsTokens = false,
 ): Captured {
   if (encrypt !== undefined && encrypt !== 'all') throw usageError("encrypt must be 'all', or left out.");
   // Only a field of a defined class can be clear.
   const whollySecret = encrypt === 'all' || !isInstance(value, settings);
   const walk = new Walk(settings, view, whollySecret);
+  // `split` needs tokens too.
+  walk.secret.encodesEarly = whollySecret && !keepsTokens;
   walk.run(value);
-  const { tree, graph, classes, refused, exceeded } = walk;
+  const { graph, classes, refused, exceeded } = walk;
 
   if (refused || exceeded) throw errorOf(walk, settings.limits);
   if (view !== undefined && !walk.foundView)
     throw usageError(`No class in this value has a view ${quote(String(view))}.`);
-  if (!graph) return { classes, clear: { pages: [[Tag.secret]], blobs: [] }, secret: tree };
-  // Where nothing is shared, what an encrypted field reaches lies inside it anyway.
-  const { clear, secret } = split(tree, graph.mayShare ? secretObjects(graph) : undefined, settings.limits);
+  // Where nothing is shared, what an encrypted field reaches lies inside it, and so is in the secret tree already.
+  const needsSplit = graph && (graph.mayShare || walk.hasEnclosedFields);
+  const { clear, secret } = needsSplit ? split(walk, secretObjects(graph), settings.limits) : walk;
   return { classes, clear, secret };
 }
 

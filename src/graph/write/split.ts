@@ -1,5 +1,5 @@
-// The walk's draft → the clear tree and the secret tree. It runs no user code and decides nothing: it moves each
-// encrypted field and each secret object to the secret tree, and leaves a `secret` tag in its place.
+// Writes the walk's trees again, with each secret object moved to the secret tree and a `secret` tag in its place.
+// It runs no user code and decides nothing.
 import type { Limits } from '../../base/limits.js';
 import { PAGE_TOKENS, type Token, type Trees } from '../../record/trees.js';
 import { BUILT_IN_BY_TAG } from '../built-ins.js';
@@ -7,54 +7,79 @@ import { Tag, isTag } from '../tags.js';
 import { TreeWriter } from './tree-writer.js';
 
 /**
- * A draft is a tree with two differences. A shape is only its number, and this token stands before a field that is
- * encrypted without being marked so in the secret tree.
+ * The walk's trees are final, but for two things: a reference has its object's number in the walk, and this token
+ * stands for a field that is encrypted without being marked so in the secret tree.
  */
 export const ENCLOSED_FIELD = -32;
 
-/** Without `secretObjects`, the only secrets are what lies inside encrypted fields. */
-export function split(draft: TreeWriter, secretObjects: Uint8Array | undefined, limits: Limits): Trees {
-  const splitter = new Splitter(draft, secretObjects, limits);
-  splitter.move(splitter.clear);
+/** `secretObjects` has a 1 for each object that is secret, by its number in the walk. */
+export function split(drafts: Trees<TreeWriter>, secretObjects: Uint8Array, limits: Limits): Trees {
+  const splitter = new Splitter(drafts.secret, secretObjects, limits);
+  splitter.move(new Draft(drafts.clear), splitter.clear);
   return splitter;
+}
+
+/** Reads one of the walk's trees from its start. */
+class Draft {
+  readonly #tree: TreeWriter;
+  #position = 0;
+  #blobCount = 0;
+  #shapeCount = 0;
+
+  constructor(tree: TreeWriter) {
+    this.#tree = tree;
+  }
+
+  token(): Token {
+    const position = this.#position++;
+    return this.#tree.pages[Math.floor(position / PAGE_TOKENS)]![position % PAGE_TOKENS]!;
+  }
+
+  blob(): Uint8Array {
+    return this.#tree.blobs[this.#blobCount++]!;
+  }
+
+  shape(): readonly string[] {
+    const number = this.token() as number;
+    if (number === this.#shapeCount) {
+      // Its first use spells out the names.
+      this.#shapeCount++;
+      for (let left = this.token() as number; left > 0; left--) if (this.token() === Tag.utf16) this.blob();
+    }
+    return this.#tree.shapes[number]!;
+  }
 }
 
 class Splitter implements Trees {
   readonly clear: TreeWriter;
   readonly secret: TreeWriter;
-  readonly #draft: TreeWriter;
-  readonly #secretObjects: Uint8Array | undefined;
-  /** For each object of the draft so far, its number in the clear tree, or the complement of that in the secret tree. */
+  readonly #secretDraft: Draft;
+  readonly #secretObjects: Uint8Array;
+  /** For each object of the walk so far, its number in the clear tree, or the complement of that in the secret tree. */
   readonly #places: number[] = [];
   #clearCount = 0;
   #secretCount = 0;
-  #position = 0;
-  #blobCount = 0;
 
-  constructor(draft: TreeWriter, secretObjects: Uint8Array | undefined, limits: Limits) {
+  constructor(secretDraft: TreeWriter, secretObjects: Uint8Array, limits: Limits) {
     this.clear = new TreeWriter(limits);
     this.secret = new TreeWriter(limits);
-    this.#draft = draft;
+    this.#secretDraft = new Draft(secretDraft);
     this.#secretObjects = secretObjects;
   }
 
-  #next(): Token {
-    const position = this.#position++;
-    return this.#draft.pages[Math.floor(position / PAGE_TOKENS)]![position % PAGE_TOKENS]!;
-  }
-
   /** Moves the draft's next value or field to `tree`. */
-  move(tree: TreeWriter): void {
-    let token = this.#next();
+  move(draft: Draft, tree: TreeWriter): void {
+    let token = draft.token();
     if (token === Tag.secret || token === ENCLOSED_FIELD) {
       if (tree === this.clear || token === Tag.secret) tree.put(Tag.secret);
       tree = this.secret;
-      token = this.#next();
+      draft = this.#secretDraft;
+      token = draft.token();
     }
     if (!isTag(token)) tree.put(token);
-    else if (token === Tag.reference) this.#moveReference(tree);
-    else if (token >= Tag.utf16) this.#movePrimitive(token, tree);
-    else this.#moveObject(token, tree);
+    else if (token === Tag.reference) this.#moveReference(draft, tree);
+    else if (token >= Tag.utf16) this.#movePrimitive(token, draft, tree);
+    else this.#moveObject(token, draft, tree);
   }
 
   /** Goes on in the secret tree. */
@@ -63,43 +88,39 @@ class Splitter implements Trees {
     return this.secret;
   }
 
-  #movePrimitive(tag: number, tree: TreeWriter): void {
+  #movePrimitive(tag: number, draft: Draft, tree: TreeWriter): void {
     tree.put(tag);
-    if (tag === Tag.literal || tag === Tag.bigint) tree.put(this.#next());
-    if (tag === Tag.utf16) this.#moveBlob(tree);
+    if (tag === Tag.literal || tag === Tag.bigint) tree.put(draft.token());
+    if (tag === Tag.utf16) tree.blob(draft.blob());
   }
 
-  #moveBlob(tree: TreeWriter): void {
-    tree.blob(this.#draft.blobs[this.#blobCount++]!);
-  }
-
-  #moveReference(tree: TreeWriter): void {
-    const place = this.#places[this.#next() as number]!;
+  #moveReference(draft: Draft, tree: TreeWriter): void {
+    const place = this.#places[draft.token() as number]!;
     const isSecret = place < 0;
     if (isSecret) tree = this.#intoSecret(tree);
     tree.put(isSecret || tree === this.clear ? Tag.reference : Tag.clearReference);
     tree.put(isSecret ? ~place : place);
   }
 
-  #moveObject(tag: number, tree: TreeWriter): void {
-    if (this.#secretObjects?.[this.#places.length]) tree = this.#intoSecret(tree);
+  #moveObject(tag: number, draft: Draft, tree: TreeWriter): void {
+    if (this.#secretObjects[this.#places.length]) tree = this.#intoSecret(tree);
     this.#places.push(tree === this.clear ? this.#clearCount++ : ~this.#secretCount++);
     tree.put(tag);
-    for (let left = this.#moveHead(tag, tree); left > 0; left--) this.move(tree);
-    if (tag === Tag.binary) this.#moveBlob(tree);
+    for (let left = this.#moveHead(tag, draft, tree); left > 0; left--) this.move(draft, tree);
+    if (tag === Tag.binary) tree.blob(draft.blob());
   }
 
   /** Moves what stands between an object's tag and its values, and gives the number of those. */
-  #moveHead(tag: number, tree: TreeWriter): number {
-    if (tag === Tag.instance) tree.put(this.#next());
+  #moveHead(tag: number, draft: Draft, tree: TreeWriter): number {
+    if (tag === Tag.instance) tree.put(draft.token());
     if (tag === Tag.instance || tag === Tag.object || tag === Tag.bareObject) {
-      const names = this.#draft.shapes[this.#next() as number]!;
+      const names = draft.shape();
       tree.shape(names);
       return names.length;
     }
     const builtIn = tag === Tag.array ? undefined : BUILT_IN_BY_TAG.get(tag);
     if (builtIn && 'build' in builtIn) return builtIn.primitiveCount;
-    const count = this.#next() as number;
+    const count = draft.token() as number;
     tree.put(count);
     return count;
   }

@@ -1,4 +1,5 @@
 import { type Limits, limitError } from '../../base/limits.js';
+import { encodePage } from '../../record/tree-bytes.js';
 import { PAGE_TOKENS, type Token, type Tree } from '../../record/trees.js';
 import { sameNames } from '../properties.js';
 import { Tag, isTag } from '../tags.js';
@@ -7,22 +8,27 @@ import { Tag, isTag } from '../tags.js';
 const FEW_SHAPES = 8;
 // Bounds the search when many different shapes end in the same name.
 const MAX_CANDIDATES = 32;
+const MAX_EARLY_PAGE_BYTES = 256 * 1024;
 
 /** Appends tokens to one tree. Each tree has its own shapes, so a secret's property names stay in its tree. */
 export class TreeWriter implements Tree {
   readonly pages: Token[][] = [];
+  encodedPages: Uint8Array[] | undefined;
   blobs: Uint8Array[] = [];
+  /** Encodes each page as it fills, so that the collector need not carry a large value's tokens along. */
+  encodesEarly = false;
   /** Each list of names, by its number. */
   readonly shapes: (readonly string[])[] = [];
   readonly #limits: Limits;
   #page: Token[] | undefined;
   #shapesByLastName: Map<string | undefined, number[]> | undefined;
   /** Stops a write early on data that is far too large. The record's exact size is checked later. */
-  #bytesLeft: number;
+  readonly #maxBytes: number;
+  #bytesSpent = 0;
 
   constructor(limits: Limits, maxBytes = limits.maxBytes) {
     this.#limits = limits;
-    this.#bytesLeft = maxBytes;
+    this.#maxBytes = maxBytes;
   }
 
   put(token: Token): void {
@@ -32,13 +38,20 @@ export class TreeWriter implements Tree {
   }
 
   #startPage(token: Token): void {
-    if (this.#page) this.#spend(PAGE_TOKENS);
+    if (this.#page) this.#finishPage();
     this.pages.push((this.#page = [token]));
   }
 
+  #finishPage(): void {
+    this.#spend(PAGE_TOKENS);
+    // Long texts are few tokens, and would only be copied once more.
+    this.encodesEarly &&= this.#bytesSpent < MAX_EARLY_PAGE_BYTES * (1 + (this.encodedPages?.length ?? 0));
+    if (this.encodesEarly) (this.encodedPages ??= []).push(encodePage(this.pages.pop()!));
+  }
+
   #spend(bytes: number): void {
-    this.#bytesLeft -= bytes;
-    if (this.#bytesLeft < 0) throw limitError('maxBytes', this.#limits);
+    this.#bytesSpent += bytes;
+    if (this.#bytesSpent > this.#maxBytes) throw limitError('maxBytes', this.#limits);
   }
 
   primitive(value: unknown): void {
@@ -85,14 +98,14 @@ export class TreeWriter implements Tree {
   /** The number of a list of names, followed by the names the first time. */
   shape(names: readonly string[]): void {
     const known = this.shapes.length;
-    const number = this.shapeNumber(names);
+    const number = this.#shapeNumber(names);
     this.put(number);
     if (number < known) return;
     this.put(names.length);
     for (let slot = 0; slot < names.length; slot++) this.string(names[slot]!);
   }
 
-  shapeNumber(names: readonly string[]): number {
+  #shapeNumber(names: readonly string[]): number {
     const { shapes } = this;
     const few = Math.min(shapes.length, FEW_SHAPES);
     for (let number = 0; number < few; number++) if (sameNames(shapes[number]!, names)) return number;

@@ -1,5 +1,6 @@
-// Reads a value once, depth first, into one tree. All user code (getters, toFields) runs here, so nothing that
-// happens afterwards can change what gets written. The walk decides nothing about secrecy.
+// Reads a value once, depth first, and puts each field in the tree that its privacy names. All user code (getters,
+// toFields) runs here, so nothing that happens afterwards can change what gets written. The walk decides nothing
+// about secrecy: it notes which object holds which, and `split` moves the shared ones that the rule finds secret.
 import type { Limits } from '../../base/limits.js';
 import type { Allowlist } from '../../classes/allowlist.js';
 import type { ClassPlan } from '../../classes/plan.js';
@@ -16,6 +17,7 @@ import { Survey } from '../survey.js';
 import { Tag } from '../tags.js';
 import { Cycles } from './cycles.js';
 import { type Failure, refuseClass } from './failure.js';
+import { ObjectNumbers } from './object-numbers.js';
 import { checkReadsBack } from './read-back.js';
 import { ENCLOSED_FIELD } from './split.js';
 import { TreeWriter } from './tree-writer.js';
@@ -30,12 +32,13 @@ export interface WriteSettings {
 const NO_OBJECT = -1;
 
 export class Walk {
-  /** For a value that is encrypted whole, this is its secret tree. Otherwise it is the draft that `split` takes. */
-  readonly tree: TreeWriter;
+  readonly clear: TreeWriter;
+  readonly secret: TreeWriter;
   /** Undefined if the value is encrypted whole, since nothing is then left to decide. */
   readonly graph: ObjectGraph | undefined;
   readonly classes: ClassPlan[] = [];
   foundView = false;
+  hasEnclosedFields = false;
   /** The first refusal. The walk goes on after it, since any later field may make a key on its path secret. */
   refused: Failure | undefined;
   /** The limit that ended the walk. */
@@ -43,11 +46,13 @@ export class Walk {
 
   readonly #settings: WriteSettings;
   readonly #view: string | undefined;
-  readonly #numbers = new Map<object, number>();
+  readonly #numbers = new ObjectNumbers();
   readonly #cycles: Cycles | undefined;
   #digests: Digests | undefined;
   #withheld: { holder: number; value: unknown }[] | undefined;
   #valuesLeft: number;
+  /** Where the next value goes. */
+  #tree: TreeWriter;
   /** The innermost open instance that `fromFields` makes. */
   #madeFromFields = NO_OBJECT;
 
@@ -58,14 +63,18 @@ export class Walk {
     this.#valuesLeft = limits.maxValues - 1;
     this.#cycles = allowlist.hasFromFields ? new Cycles() : undefined;
     this.graph = whollySecret ? undefined : new ObjectGraph();
-    // With compression, each of the two trees may come up to the limit.
-    this.tree = new TreeWriter(limits, whollySecret ? limits.maxBytes : 2 * limits.maxBytes);
+    // With compression, each tree may come up to the limit, and `split` may yet move data from one to the other.
+    const maxBytes = whollySecret ? limits.maxBytes : 2 * limits.maxBytes;
+    this.clear = new TreeWriter(limits, maxBytes);
+    this.secret = new TreeWriter(limits, maxBytes);
+    this.#tree = whollySecret ? this.secret : this.clear;
+    if (whollySecret) this.clear.put(Tag.secret);
   }
 
   run(root: unknown): void {
     this.#visit(root, NO_OBJECT, false, 1);
     if (!this.#withheld || this.exceeded) return;
-    const survey = new Survey(this.graph!, this.#numbers, this.#planFor);
+    const survey = new Survey(this.graph!, this.#numbers.asMap(), this.#planFor);
     for (const { holder, value } of this.#withheld) survey.add(value, holder, true);
     survey.run(this.#settings.limits);
     if (survey.exceeded) this.exceeded = { cause: survey.exceeded, trail: [] };
@@ -86,16 +95,15 @@ export class Walk {
           mayBeInternal: true,
         }),
       );
-    this.tree.primitive(value);
+    this.#tree.primitive(value);
     return undefined;
   }
 
   #visitObject(value: object, holder: number, encrypted: boolean, depth: number): Failure | undefined {
-    const known = this.#numbers.get(value);
-    const number = known ?? this.#numbers.size;
+    const next = this.#numbers.size;
+    const number = this.#numbers.numberOf(value);
     if (holder !== NO_OBJECT) this.graph?.addLink(holder, number, encrypted);
-    if (known !== undefined) return this.#referTo(known, depth);
-    this.#numbers.set(value, number);
+    if (number < next) return this.#referTo(number, depth);
     this.graph?.addObject();
     this.#cycles?.enter(number, depth);
 
@@ -124,8 +132,8 @@ export class Walk {
   }
 
   #referTo(object: number, depth: number): Failure | undefined {
-    this.tree.put(Tag.reference);
-    this.tree.put(object);
+    this.#tree.put(Tag.reference);
+    this.#tree.put(object);
     const outermost = this.#cycles?.meetAgain(object, depth - 1);
     if (outermost === undefined || outermost > this.#madeFromFields) return undefined;
     const problem = 'An instance that fromFields makes cannot lie on a cycle';
@@ -177,24 +185,19 @@ export class Walk {
   }
 
   #writeLeaf(number: number, { tag, items }: Contents): void {
-    this.tree.put(tag);
+    this.#tree.put(tag);
     for (const part of items) {
-      if (typeof part !== 'object') this.tree.primitive(part);
-      else this.tree.blob(part as Uint8Array);
+      if (typeof part !== 'object') this.#tree.primitive(part);
+      else this.#tree.blob(part as Uint8Array);
     }
     if (tag === Tag.binary) this.graph?.binaries.push({ object: number, bytes: items[1] as Uint8Array });
   }
 
-  #writeShape(names: readonly string[]): void {
-    if (this.graph) this.tree.put(this.tree.shapeNumber(names));
-    else this.tree.shape(names);
-  }
-
   #writeContainer(number: number, contents: Contents, depth: number): Failure | undefined {
-    const { tree } = this;
+    const tree = this.#tree;
     const { tag, names, items } = contents;
     tree.put(tag);
-    if (names) this.#writeShape(names);
+    if (names) tree.shape(names);
     else tree.put(items.length);
 
     let failure: Failure | undefined;
@@ -216,12 +219,13 @@ export class Walk {
   }
 
   #writeInstance(number: number, fields: InstanceFields, depth: number): Failure | undefined {
-    const { tree, graph } = this;
+    const { graph } = this;
+    const tree = this.#tree;
     const { plan, names, items, privacy, withheld } = fields;
     if (!this.classes.includes(plan)) this.classes.push(plan);
     tree.put(Tag.instance);
     tree.put(this.classes.indexOf(plan));
-    this.#writeShape(names);
+    tree.shape(names);
     graph?.instances.push(number);
     if (graph) for (const value of withheld) (this.#withheld ??= []).push({ holder: number, value });
 
@@ -229,17 +233,25 @@ export class Walk {
     if (plan.options.fromFields) this.#madeFromFields = number;
     let failure: Failure | undefined;
     for (let slot = 0; slot < items.length; slot++) {
+      const encrypted = privacy[slot] !== Privacy.clear;
       // In the secret tree, this tells a reader without the mark that the field is a secret in its own right.
       if (privacy[slot] === Privacy.marked) tree.put(Tag.secret);
-      else if (privacy[slot] === Privacy.enclosed && graph) tree.put(ENCLOSED_FIELD);
-      const inner = this.#visit(items[slot], number, privacy[slot] !== Privacy.clear, depth + 1);
+      else if (encrypted && tree === this.clear) this.#putEnclosedField();
+      this.#tree = encrypted ? this.secret : tree;
+      const inner = this.#visit(items[slot], number, encrypted, depth + 1);
       if (!inner) continue;
       inner.trail.push({ holder: number, contents: fields, slot });
       failure ??= inner;
       if (this.exceeded) break;
     }
+    this.#tree = tree;
     this.#madeFromFields = outerMade;
     return failure;
+  }
+
+  #putEnclosedField(): void {
+    this.clear.put(ENCLOSED_FIELD);
+    this.hasEnclosedFields = true;
   }
 
   #refuse(thrown: unknown, holder = NO_OBJECT, contents?: Contents): Failure | undefined {

@@ -1,9 +1,21 @@
+// The login example on Redis, against plain connect-redis. Each connection has a session of its own.
+// Run: node bench/express.mjs. It needs redis-server on PATH.
 import assert from 'node:assert/strict';
 import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { fileURLToPath } from 'node:url';
 import autocannon from 'autocannon';
+import { createClient } from 'redis';
 import { median } from './race.mjs';
+
+const ROUNDS = Number(process.env.EXPRESS_ROUNDS ?? 7);
+const SECONDS = Number(process.env.EXPRESS_SECONDS ?? 2);
+const CONNECTIONS = 20;
+const WARM_UP_REQUESTS = 3000;
+const PEER = 'connect-redis';
+const STORES = ['sealpack', 'sealpack with userOf', PEER];
+const REQUESTS = { reads: { method: 'GET', path: '/' }, writes: { method: 'POST', path: '/count' } };
 
 async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
@@ -13,56 +25,112 @@ async function freePort() {
   return port;
 }
 
-async function logIn(url) {
-  const response = await fetch(`${url}/login`, {
-    method: 'POST',
-    body: new URLSearchParams({ name: 'ada', password: 'demo' }),
-    redirect: 'manual',
-  });
-  const cookie = response.headers.getSetCookie()[0].split(';')[0];
-  assert.match(await (await fetch(url, { headers: { cookie } })).text(), /Hello, ada/);
-  return cookie;
+async function logIn(url, name) {
+  const body = new URLSearchParams({ name, password: 'demo' });
+  const response = await fetch(`${url}/login`, { method: 'POST', body, redirect: 'manual' });
+  return response.headers.getSetCookie()[0].split(';')[0];
 }
 
-/** Requests a second for each store and kind of request. Needs redis-server on PATH. */
-export async function expressThroughput() {
+async function startApp(name, server) {
+  const url = `http://127.0.0.1:${(await once(server, 'message'))[0]}`;
+  const cookies = [];
+  for (let index = 0; index < CONNECTIONS; index++) cookies.push(await logIn(url, `user${index}`));
+  return { name, server, url, cookies };
+}
+
+/** The sum of the sessions' counters. It fails if a session has lost its user. */
+async function countOf({ url, cookies }) {
+  let sum = 0;
+  for (const [index, cookie] of cookies.entries()) {
+    const page = await (await fetch(url, { headers: { cookie } })).text();
+    assert.match(page, new RegExp(`Hello, user${index}<`));
+    sum += Number(/Count: (\d+)/.exec(page)[1]);
+  }
+  return sum;
+}
+
+/** Microseconds of CPU time that the application's process has used. */
+async function cpuOf({ server }) {
+  server.send('cpu');
+  const [{ user, system }] = await once(server, 'message');
+  return user + system;
+}
+
+async function redisCpuOf(redis) {
+  const times = (await redis.info('cpu')).matchAll(/^used_cpu_(?:sys|user):([\d.]+)/gm);
+  return [...times].reduce((sum, [, seconds]) => sum + seconds * 1e6, 0);
+}
+
+async function load(app, redis, { method, path }, length) {
+  const countBefore = await countOf(app);
+  const [cpuBefore, redisCpuBefore] = [await cpuOf(app), await redisCpuOf(redis)];
+  const cookies = [...app.cookies];
+  const run = await autocannon({
+    url: app.url + path,
+    method,
+    connections: CONNECTIONS,
+    setupClient: (client) => client.setHeaders({ cookie: cookies.pop() }),
+    ...length,
+  });
+  const { total } = run.requests;
+  const sample = {
+    rate: total / run.duration,
+    cpu: ((await cpuOf(app)) - cpuBefore) / total,
+    redisCpu: ((await redisCpuOf(redis)) - redisCpuBefore) / total,
+  };
+  assert.equal(run.errors + run['4xx'] + run['5xx'], 0);
+  if (method === 'POST') assert((await countOf(app)) - countBefore >= total, `${app.name} lost a write`);
+  return sample;
+}
+
+async function rowsFor(request, apps, redis) {
+  for (const app of apps) await load(app, redis, REQUESTS[request], { amount: WARM_UP_REQUESTS });
+  // The stores take turns, and each ratio is within one round, so that a busy spell hits them alike.
+  const rounds = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    const samples = {};
+    for (const app of round % 2 === 0 ? apps : apps.toReversed())
+      samples[app.name] = await load(app, redis, REQUESTS[request], { duration: SECONDS });
+    rounds.push(samples);
+  }
+  const typical = (figure) => Math.round(median(rounds.map(figure))).toLocaleString('en');
+  return STORES.map((name) => [
+    `${request}: ${name}`,
+    typical((round) => round[name].rate),
+    `${median(rounds.map((round) => round[name].rate / round[PEER].rate)).toFixed(2)}×`,
+    typical((round) => round[name].cpu),
+    typical((round) => round[name].redisCpu),
+  ]);
+}
+
+export async function measure() {
   const port = await freePort();
-  const children = [spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', ''])];
+  const url = `redis://127.0.0.1:${port}`;
+  const redisServer = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', ''], {
+    stdio: 'ignore',
+  });
+  const servers = [];
+  // It tries again until the server listens.
+  const redis = createClient({ url }).on('error', () => {});
   try {
-    await once(children[0], 'spawn');
-    const apps = {};
-    for (const kind of ['sealpack', 'connect-redis']) {
-      children.push(
-        fork(new URL('express-server.mjs', import.meta.url), [kind, `redis://127.0.0.1:${port}`]),
-      );
-      const url = `http://127.0.0.1:${(await once(children.at(-1), 'message'))[0]}`;
-      apps[kind] = { url, cookie: await logIn(url) };
+    await once(redisServer, 'spawn');
+    await redis.connect();
+    const apps = [];
+    for (const name of STORES) {
+      servers.push(fork(new URL('express-server.mjs', import.meta.url), [name, url]));
+      apps.push(await startApp(name, servers.at(-1)));
     }
-    const results = {};
-    for (const [request, method, path] of [
-      ['reads the session', 'GET', '/'],
-      ['changes the session', 'POST', '/count'],
-    ]) {
-      const samples = { sealpack: [], 'connect-redis': [] };
-      for (let round = 0; round < 6; round++) {
-        for (const [kind, { url, cookie }] of Object.entries(apps)) {
-          const run = await autocannon({
-            url: url + path,
-            method,
-            headers: { cookie },
-            connections: 20,
-            duration: 2,
-          });
-          assert.equal(run.errors + run['4xx'] + run['5xx'], 0);
-          if (round > 0) samples[kind].push(run.requests.total / run.duration);
-        }
-      }
-      results[request] = Object.fromEntries(
-        Object.entries(samples).map(([kind, rates]) => [kind, median(rates)]),
-      );
-    }
-    return results;
+    const rows = [];
+    for (const request of Object.keys(REQUESTS)) rows.push(...(await rowsFor(request, apps, redis)));
+    return [
+      '| Express on Redis | requests a second | ratio | CPU for each, µs | that of Redis |',
+      '| --- | --: | --: | --: | --: |',
+      ...rows.map((cells) => `| ${cells.join(' | ')} |`),
+    ].join('\n');
   } finally {
-    for (const child of children.toReversed()) child.kill();
+    if (redis.isOpen) redis.destroy();
+    for (const child of [...servers, redisServer]) child.kill();
   }
 }
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) console.log(await measure());

@@ -12,7 +12,7 @@ import {
 import { Hold } from '../sessions/hold.js';
 import { DEFAULT_TTL, SessionKeeper, checkKeeperOptions } from '../sessions/keeper.js';
 import type { UserId, UserOf } from '../sessions/owners.js';
-import { save } from '../sessions/save.js';
+import { isRecent, save } from '../sessions/save.js';
 import { type SealedStore, checkStore } from '../store/sealed-store.js';
 import { type Callback, type Framework, isFrameworkSession, reply } from './express-session/contract.js';
 import {
@@ -92,7 +92,10 @@ export class SessionStore extends EventEmitter {
 
   /** Extends a session. It neither overwrites a newer write nor brings back a destroyed session. */
   touch(id: string, session: Framework, callback?: Callback): Promise<void> {
-    return reply(this.#touch(id, session), callback);
+    if (!callback || !this.#isUpToDate(id, session)) return reply(this.#touch(id, session), callback);
+    // express-session holds back a response's last byte until this answers. Within the tick, one packet has it all.
+    process.nextTick(callback, null);
+    return Promise.resolve();
   }
 
   /** Ends a session, in the former store too. */
@@ -212,6 +215,16 @@ export class SessionStore extends EventEmitter {
     if (ttlOf(cookie, this.#ttl) <= 0) return;
     const found = await this.#keeper.load(this.handleOf(id));
     if (found) await this.#save(new Loan(id, found.hold), found.data, cookie);
+  }
+
+  /** True if the session needs no write. */
+  #isUpToDate(id: string, session: Fields): boolean {
+    const loan = isFrameworkSession(session) ? this.#loans.find(id, session) : undefined;
+    if (!loan?.turns.isIdle) return false;
+    const { stored, baseline } = loan.hold;
+    if (!stored || !baseline) return false;
+    const terms = termsOf(loan.cookie, cookieOf(session), stored.value.cookie, this.#ttl);
+    return isRecent(this.#keeper, stored, terms) && baseline.matches(session);
   }
 
   async #save(loan: Loan, data: Fields, cookie: SessionCookie): Promise<void> {

@@ -15,28 +15,45 @@ export interface Changes {
 /** What each top-level key of a session held at one time: a primitive as it is, and an object as a snapshot. */
 export class Baseline {
   readonly #values = new Map<string, unknown>();
+  readonly #serializer: Serializer;
+  readonly #ignored: string | undefined;
 
   /** `ignored` names a key that the framework keeps for itself. */
   constructor(serializer: Serializer, data: Fields, ignored: string | undefined) {
-    for (const name of Object.keys(data)) {
-      if (name === MARK || name === ignored) continue;
-      const value: unknown = data[name];
-      this.#values.set(name, isObject(value) ? snapshotOf(serializer, value) : value);
-    }
+    this.#serializer = serializer;
+    this.#ignored = ignored;
+    for (const name of this.#namesIn(data)) this.#values.set(name, snapshotOf(serializer, data[name]));
+  }
+
+  /** True if `data` is as it was. */
+  matches(data: Fields): boolean {
+    const names = this.#namesIn(data);
+    return (
+      names.length === this.#values.size &&
+      names.every((name) => this.#had(name, snapshotOf(this.#serializer, data[name])))
+    );
   }
 
   /** How `data`, of which this is the baseline, differs from an earlier one. */
   changesSince(earlier: Baseline | undefined, data: Fields): Changes {
-    const before = earlier ? earlier.#values : new Map<string, unknown>();
     const set: [string, unknown][] = [];
     const kept: [string, unknown][] = [];
     for (const [name, value] of this.#values) {
-      const isKept = before.has(name) && isSame(before.get(name), value);
+      const isKept = earlier !== undefined && earlier.#had(name, value);
       (isKept ? kept : set).push([name, data[name]]);
     }
-    const deleted = [...before.keys()].filter((name) => !this.#values.has(name));
+    const formerNames = earlier ? [...earlier.#values.keys()] : [];
+    const deleted = formerNames.filter((name) => !this.#values.has(name));
     const isEmpty = set.length + deleted.length === 0;
     return { set: Object.fromEntries(set), deleted, kept: Object.fromEntries(kept), isEmpty };
+  }
+
+  #had(name: string, snapshot: unknown): boolean {
+    return this.#values.has(name) && isSame(this.#values.get(name), snapshot);
+  }
+
+  #namesIn(data: Fields): string[] {
+    return Object.keys(data).filter((name) => name !== MARK && name !== this.#ignored);
   }
 }
 
@@ -50,7 +67,8 @@ function isObject(value: unknown): value is object {
   return typeof value === 'object' && value !== null;
 }
 
-function snapshotOf(serializer: Serializer, value: object): Tree | symbol {
+function snapshotOf(serializer: Serializer, value: unknown): unknown {
+  if (!isObject(value)) return value;
   try {
     return serializer.snapshot(value);
   } catch {

@@ -52,6 +52,13 @@ export async function save(
   return true;
 }
 
+/** True if a save of unchanged data would move the expiry too little to be worth a write. */
+export function isRecent(keeper: SessionKeeper, stored: Stored, { ttl, resolution = 0 }: Terms): boolean {
+  const wanted = Math.min(ttl, keeper.lifeLeft(stored.value));
+  const left = expiryOf(stored) - keeper.now();
+  return wanted > 0 && left > 0 && Math.abs(wanted - left) < resolution;
+}
+
 class Saving {
   readonly #keeper: SessionKeeper;
   readonly #hold: Hold;
@@ -111,19 +118,18 @@ class Saving {
   /** `current` is what `stored` holds. */
   async #tryMerge(stored: Stored, current: Fields): Promise<Outcome> {
     const keeper = this.#keeper;
-    const { terms, moveTo } = this.#options;
-    const { ttl: asked, fields, resolution = 0 } = terms(stored);
-    const ttl = Math.min(asked, keeper.lifeLeft(current));
+    const { moveTo } = this.#options;
+    const terms = this.#options.terms(stored);
+    if (this.#changes.isEmpty && isRecent(keeper, stored, terms)) return stored;
+    const ttl = Math.min(terms.ttl, keeper.lifeLeft(current));
     if (ttl <= 0) return (await keeper.records.replace(stored.reading, undefined)) ? 'ended' : 'conflict';
-    const left = expiryOf(stored) - keeper.now();
     // It has expired since it was read, unless another request has extended it.
-    if (left <= 0) return 'conflict';
-    if (this.#changes.isEmpty && Math.abs(ttl - left) < resolution) return stored;
+    if (expiryOf(stored) <= keeper.now()) return 'conflict';
 
-    const next = Object.assign(withChanges(current, this.#changes), fields);
+    const next = Object.assign(withChanges(current, this.#changes), terms.fields);
     try {
       if (moveTo === undefined) return await this.#write(stored, stored.reading, next, ttl);
-      return await this.#move(stored, moveTo, next, asked);
+      return await this.#move(stored, moveTo, next, terms.ttl);
     } catch (error) {
       if (hasCode(error, 'ERR_KEY_ERASED')) return 'ended';
       throw error;

@@ -22,7 +22,7 @@ import { type RevokeOptions, type SessionInfo, revoke, sessionsOf } from './dire
 import { DEFAULT_TTL, type KeeperOptions, SessionKeeper, checkKeeperOptions } from './keeper.js';
 import { onFirstUse } from './on-first-use.js';
 import type { UserId, UserOf } from './owners.js';
-import { save } from './save.js';
+import { isRecent, save } from './save.js';
 import { ID_FORM, Session } from './session.js';
 
 /** Options of `new Sessions`. Times are milliseconds. */
@@ -92,7 +92,9 @@ export class Sessions<T extends object = Fields> {
     const ids = cookiesOf(from)(this.#name).filter((id) => ID_FORM.test(id));
     for (const id of ids.slice(0, MAX_IDS_TRIED)) {
       const found = await keeper.load(keeper.records.keyOf(id));
-      if (found && (await save(keeper, found.hold, found.data, { terms: () => terms })))
+      if (!found) continue;
+      const { hold, data } = found;
+      if (isRecent(keeper, hold.stored!, terms) || (await save(keeper, hold, data, { terms: () => terms })))
         return new Session(setting, { id, ...found });
     }
     // An id that the store does not have is never taken over, so nobody can choose one for another.

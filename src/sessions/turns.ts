@@ -2,6 +2,10 @@
 export class Turns {
   #last: Promise<unknown> | undefined;
 
+  get isIdle(): boolean {
+    return this.#last === undefined;
+  }
+
   /** With nothing under way, `action` starts at once. */
   take<T>(action: () => Promise<T>): Promise<T> {
     const turn = this.#last ? this.#last.then(action, action) : action();

@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import session from 'express-session';
-import { describe, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { inspect } from '../../src/index.js';
 import { SessionStore } from '../../src/integrations/express-session.js';
 import { SealedStore, memoryBackend } from '../../src/store/index.js';
@@ -107,6 +107,53 @@ test('a request that changes nothing extends the session, and overwrites no newe
   expect(inspect((await entries())[0].record).expiresAt - Date.now()).toBeGreaterThan(5000);
   await visit(async (current) => (await sessions.destroy(id), sleep(150).then(() => current)));
   expect(await sessions.get(id)).toBeNull();
+});
+
+describe('touch, right after a load', () => {
+  beforeEach(() => void vi.spyOn(Date, 'now').mockReturnValue(Date.now()));
+  afterEach(() => Date.now.mockRestore());
+
+  async function loaded() {
+    const parts = setUp();
+    const { sessions } = parts;
+    const cookie = new session.Cookie({ maxAge: 86_400_000 });
+    await sessions.set('a', { cookie, cart: new Map(), unset: undefined, count: 0 });
+    return { ...parts, current: await call(sessions, 'load', 'a') };
+  }
+
+  test('answers before any promise does, and asks nothing of the backend', async () => {
+    const { sessions, backend, current } = await loaded();
+    const calls = ['get', 'set', 'swap'].map((method) => vi.spyOn(backend, method));
+    const order = [];
+    await new Promise((resolve) =>
+      setImmediate(() => {
+        void Promise.resolve().then(() => resolve(order.push('promise')));
+        sessions.touch('a', current, (error) => order.push(error));
+      }),
+    );
+    expect(order).toEqual([null, 'promise']);
+    for (const spy of calls) expect(spy).not.toHaveBeenCalled();
+  });
+
+  test.each([
+    ['a change inside a Map', ({ cart }) => cart.set('a', 1)],
+    ['a deleted key that JSON does not show', (current) => delete current.unset],
+    ['a shorter cookie', ({ cookie }) => (cookie.maxAge = 60_000)],
+  ])('stores %s', async (_name, change) => {
+    const { sessions, current } = await loaded();
+    change(current);
+    await call(sessions, 'touch', 'a', current);
+    expect(await sessions.get('a')).toStrictEqual({ ...current, cookie: current.cookie.toJSON() });
+  });
+
+  test('undoes a save that is still under way, if the request has put the value back', async () => {
+    const { sessions, current } = await loaded();
+    current.count = 1;
+    const saving = sessions.set('a', current);
+    current.count = 0;
+    await Promise.all([saving, call(sessions, 'touch', 'a', current)]);
+    expect((await sessions.get('a')).count).toBe(0);
+  });
 });
 
 test('has the rest of the store contract', async () => {

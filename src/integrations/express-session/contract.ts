@@ -20,5 +20,5 @@ export function reply<T>(result: Promise<T>, callback: Callback | undefined): Pr
 
 /** True for a framework's session object, as opposed to data that a program passes to the store itself. */
 export function isFrameworkSession(session: Framework): boolean {
-  return typeof session.save === 'function';
+  return typeof session?.save === 'function';
 }

@@ -3,6 +3,7 @@ import { off, without } from '../fault.js';
 const SAVE = 'sessions/save.ts';
 const KEEPER = 'sessions/keeper.ts';
 const COOKIE = 'integrations/cookie.ts';
+const EXPRESS = 'integrations/express-session.ts';
 const SHELF = 'store/sealed-shelf.ts';
 
 export const FAULTS = [
@@ -30,6 +31,16 @@ export const FAULTS = [
     promise: 'An outage logs nobody out',
     tests: ['test/integrations/express-session.test.ts'],
     faults: [without(KEEPER, 'if (!isBadRecord(error)) throw error;')],
+  },
+  {
+    promise: 'A touch that is skipped loses no change',
+    tests: ['test/integrations/express-session.test.ts'],
+    faults: [
+      without(EXPRESS, ' && baseline.matches(session)'),
+      without(EXPRESS, 'isRecent(this.#keeper, stored, terms) && '),
+      [EXPRESS, '!loan?.turns.isIdle', '!loan'],
+      without('sessions/baseline.ts', 'names.length === this.#values.size &&'),
+    ],
   },
   {
     promise: 'A logout stays, and overlapping requests keep their changes',

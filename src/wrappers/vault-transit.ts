@@ -24,11 +24,14 @@ export interface VaultTransitOptions {
 }
 
 const STATUS_MEANINGS: Record<number, string> = {
+  // A key-value engine takes any request as a secret to keep.
+  204: 'the mount is not a Transit engine, and may have stored the request, with a plain key in it. Delete what it has under encrypt/',
   400: 'the request was refused; check the key name',
-  403: 'permission denied; check the token and its policy',
+  403: 'permission denied; check the token and its policy, and that the key exists',
   404: 'no such path; check the mount and the namespace',
   412: 'this node has not caught up with the active one; try again',
   429: 'too many requests',
+  500: 'an error in the server, or a proxy cannot reach it',
   503: 'the server is sealed or down for maintenance',
 };
 
@@ -54,8 +57,12 @@ function refusal(status: number, errors: string): SealpackError {
     }
     if (/key derivation/i.test(errors))
       return failure('the Transit key is a derived one; use a key made without derived=true');
-    if (/cipher/i.test(errors)) return doesNotUnwrap('Transit key');
+    if (/not supported for key type/i.test(errors))
+      return failure('this type of Transit key cannot encrypt; use one of type aes256-gcm96');
+    if (/cipher|message authentication failed/i.test(errors)) return doesNotUnwrap('Transit key');
   }
+  // With an RSA key, Vault reports a wrong ciphertext as an error of its own.
+  if (status === 500 && /failed to RSA decrypt/i.test(errors)) return doesNotUnwrap('Transit key');
   if (/X-Vault-Request/i.test(errors))
     return failure(`status ${status}, a proxy on the way drops the X-Vault-Request header`);
   if (status >= 300 && status < 400)

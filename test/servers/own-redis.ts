@@ -10,7 +10,7 @@ import { expect, vi } from 'vitest';
 
 export const eventually = (check) => vi.waitFor(check, { timeout: 50_000, interval: 50 });
 
-async function freePorts(count) {
+export async function freePorts(count) {
   const probes = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
   await Promise.all(probes.map((probe) => once(probe, 'listening')));
   const ports = probes.map((probe) => probe.address().port);

@@ -3,7 +3,9 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 source test/apt.sh
+source test/conda.sh
 command -v chromium >/dev/null || need /usr/bin/chromium chromium
+need_from_conda vault vault
 npm run --silent build
 # better-sqlite3 would first try to download a binary from outside the registry.
 npm_config_build_from_source=true JOBS=max npm --prefix test/servers ci

@@ -77,7 +77,7 @@ export const vaultStandIn = () =>
     ({ url, headers }, body, { version, minDecryptionVersion }) => {
       const refusal = (status, error) => [status, { errors: [error] }];
       const [, action, name] = /^\/v1\/(?:team\/)?transit\/(encrypt|decrypt)\/([^/]+)$/.exec(url) ?? [];
-      if (headers['x-vault-request'] !== 'true') return refusal(412, "missing 'X-Vault-Request' header");
+      if (headers['x-vault-request'] !== 'true') return refusal(412, 'missing "X-Vault-Request" header');
       if (headers['x-vault-token'] !== VAULT_TOKEN) return refusal(403, 'permission denied');
       if (!action) return [404, { errors: [] }];
       if (action === 'encrypt') {

@@ -1,4 +1,4 @@
-import { off } from '../fault.js';
+import { off, without } from '../fault.js';
 
 export const FAULTS = [
   {
@@ -10,6 +10,14 @@ export const FAULTS = [
       ['wrappers/vault-transit.ts', "redirect: 'manual'", "redirect: 'follow'"],
       ['wrappers/rsa-oaep.ts', '/${id}`', '`'],
       ['wrappers/passphrase.ts', '/${id}`', '`'],
+    ],
+  },
+  {
+    promise: 'Vault gets its header, and an entry that is too old is named as that',
+    tests: ['test/wrappers'],
+    faults: [
+      without('wrappers/vault-transit.ts', "'X-Vault-Request': 'true',"),
+      off('wrappers/vault-transit.ts', '/too old/i.test(errors)'),
     ],
   },
 ];

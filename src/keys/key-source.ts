@@ -1,11 +1,11 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
 import { isBytes } from '../base/bytes.js';
-import { SealpackError, hasCode } from '../base/errors.js';
+import { hasCode } from '../base/errors.js';
 import { type Explained, type MaybePromise, isThenable } from '../base/sync-or-async.js';
 import type { Engine } from '../crypto/engine.js';
 import { type RecordKey, deriveRecordKey } from '../crypto/record-key.js';
 import type { Suite, SuiteName } from '../crypto/suites.js';
-import { type Key, type KeyProvider, checkKey, isConcealed, keyNotFound } from './key.js';
+import { type Key, type KeyProvider, checkKey, isConcealed, keyNotFound, providerError } from './key.js';
 
 const MAX_KEYS_BY_ID = 64;
 
@@ -54,7 +54,7 @@ class DerivedKeys {
 function providerFailed(cause: unknown): never {
   // An erasure is an answer. Anything else leaves open whether the key exists.
   if (hasCode(cause, 'ERR_KEY_ERASED')) throw cause;
-  throw new SealpackError('ERR_KEY_PROVIDER', 'The key provider failed. Its error is the cause.', { cause });
+  throw providerError(cause);
 }
 
 /** Passes on to `next` what a provider's promise has to tell a Sync call. */

@@ -103,3 +103,7 @@ export function generateKey(id: string = bytesToHex(crypto.getRandomValues(new U
   checkKey(key, 'generateKey');
   return key;
 }
+
+export function providerError(cause: unknown): SealpackError {
+  return new SealpackError('ERR_KEY_PROVIDER', 'The key provider failed. Its error is the cause.', { cause });
+}

@@ -3,7 +3,7 @@ import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '..
 import { notify } from '../base/reporting.js';
 import { type MaybePromise, isThenable } from '../base/sync-or-async.js';
 import { keepAlive, sleep, within } from '../base/timers.js';
-import { type Key, type ListingKeyProvider, keyNotFound } from './key.js';
+import { type Key, type ListingKeyProvider, keyNotFound, providerError } from './key.js';
 import type { Keyring } from './keyring.js';
 
 /** Options of `refreshingKeys` and `keyFile`. Times are milliseconds. */
@@ -69,7 +69,7 @@ export class RefreshingKeys implements ListingKeyProvider {
   /** True until the code that started the running load first waits. */
   #loadIsNew = false;
   /** Set from a failed load until the next good one. */
-  #failure: { error: unknown; at: number } | undefined;
+  #failure: { error: unknown; at: number; isFirst: boolean } | undefined;
 
   constructor(
     load: () => MaybePromise<Keyring>,
@@ -130,16 +130,17 @@ export class RefreshingKeys implements ListingKeyProvider {
       if (find()) return find();
       if (this.#loadsStarted > loadsBefore) return after(this.#waitForLoad(), conclude);
       // A load that began before this call may have just missed the key, so it takes one more.
-      const cooldown = this.#missCooldown - since(this.#missedAt);
+      // One failure may be a blip, so it is tried again at once.
+      const cooldown = this.#failure?.isFirst ? 0 : this.#missCooldown - since(this.#missedAt);
       if (cooldown <= 0 && !this.#nextLoad) return after(this.#reloadForMiss(), conclude);
-      if (this.#failure) return conclude();
       this.#nextLoad ??= sleep(cooldown).then(async () => {
         await this.#waitForLoad();
         this.#nextLoad = undefined;
         return this.#reloadForMiss();
       });
       // A Sync call cannot wait, and goes by the last load.
-      return Object.assign(this.#nextLoad.then(conclude), { syncError: () => keyNotFound(id) });
+      const syncError = (): Error => (this.#failure ? providerError(this.#failure.error) : keyNotFound(id));
+      return Object.assign(this.#nextLoad.then(conclude), { syncError });
     });
   }
 
@@ -197,7 +198,7 @@ export class RefreshingKeys implements ListingKeyProvider {
   }
 
   #fail(error: unknown): void {
-    this.#failure = { error, at: Date.now() };
+    this.#failure = { error, at: Date.now(), isFirst: !this.#failure };
     notify(this.#settings.onError, error);
   }
 }

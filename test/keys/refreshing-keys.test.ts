@@ -104,6 +104,33 @@ test('if the load that an unknown id waited for fails, that is an outage', async
   await Promise.all([rejects(serializer.deserialize(record), 'ERR_KEY_PROVIDER'), pass(1000)]);
 });
 
+test.each([1, 2])('a key is found right after %i failed loads', async (failures) => {
+  const { load, provider, serializer } = await warm();
+  const record = new Serializer({ keys: rotatedKeys }).serializeSync(1);
+  load.mockRejectedValue(new Error('down'));
+  for (let call = 0; call < failures; call++)
+    await rejects(serializer.deserialize(record), 'ERR_KEY_PROVIDER');
+  load.mockResolvedValue(rotatedKeys);
+  const [found] = await Promise.all([provider.keyById('k2'), pass(1000)]);
+  expect(found.id).toBe('k2');
+});
+
+test('while the source is down, made-up ids cause one retry and then one load a second', async () => {
+  const { load, serializer } = await warm();
+  const record = new Serializer({ keys: rotatedKeys }).serializeSync(1);
+  load.mockRejectedValue(new Error('down'));
+  const answers = [];
+  for (let call = 0; call < 290; call++) {
+    answers.push(rejects(serializer.deserialize(record), 'ERR_KEY_PROVIDER'));
+    await pass(10);
+  }
+  expect(load).toHaveBeenCalledTimes(1 + 1 + 3);
+  expect(() => serializer.deserializeSync(record)).toThrow(
+    expect.objectContaining({ code: 'ERR_KEY_PROVIDER' }),
+  );
+  await Promise.all([...answers, pass(1000)]);
+});
+
 test('ids follow the keyring', async () => {
   const load = vi.fn(async () => keys);
   const provider = refreshingKeys(load);

@@ -1,6 +1,7 @@
 import { usageError } from '../base/errors.js';
+import { checkDuration } from '../base/option-checks.js';
 import { notify, warnOnce } from '../base/reporting.js';
-import type { Reading } from '../store/sealed-shelf.js';
+import { type Reading, type WriteOptions, backOff } from '../store/sealed-shelf.js';
 import { type SealedStore, checkStore } from '../store/sealed-store.js';
 
 type Namespace = string | undefined;
@@ -96,8 +97,11 @@ export class KeyvSealed {
   /** What Keyv stored under the key. */
   async get(key: string): Promise<Stored> {
     try {
-      const entry = await this.#store.get(key);
-      return entry?.clearedIn?.includes(this.#namespaceOf(key)) ? undefined : entry?.data;
+      const namespace = this.#namespaceOf(key);
+      let entry = await this.#store.get(key);
+      if (!hasPrefix(key, namespace) && (!entry || isForeign(entry, key, namespace)))
+        entry = (await this.#store.records.readAndRotate(this.#sparePlace(key))).value;
+      return entry?.clearedIn?.includes(namespace) ? undefined : entry?.data;
     } catch (error) {
       // By default Keyv turns a failed get into a miss, and tells nobody.
       const listeners = [...this.#errorListeners, ...(this.#parent ? this.#parent.#errorListeners : [])];
@@ -118,18 +122,21 @@ export class KeyvSealed {
 
   /** Keyv's `ttl` of 0 means no expiry, and a negative one has already passed. */
   async set(key: string, data: unknown, ttl?: number): Promise<void> {
-    if (ttl && ttl < 0) await this.delete(key);
-    else
-      await this.#store.set(
-        key,
-        { namespace: this.#namespaceOf(key), data, isExact: true },
-        { ttl: ttl && ttl !== Infinity ? ttl : undefined },
-      );
+    if (ttl && ttl < 0) return void (await this.delete(key));
+    const entry: Entry = { namespace: this.#namespaceOf(key), data, isExact: true };
+    const options = { ttl: ttl && ttl !== Infinity ? ttl : undefined };
+    if (hasPrefix(key, entry.namespace)) return this.#store.set(key, entry, options);
+    checkDuration(options.ttl, 'ttl');
+    const { records } = this.#store;
+    if (await this.#replaceUnlessForeign(key, entry, options)) await records.delete(this.#sparePlace(key));
+    else await records.overwrite(this.#sparePlace(key), entry, options);
   }
 
   /** True if there was a value. */
-  delete(key: string): Promise<boolean> {
-    return this.#store.delete(key);
+  async delete(key: string): Promise<boolean> {
+    if (hasPrefix(key, this.#namespaceOf(key))) return this.#store.delete(key);
+    const hadSpare = await this.#store.records.delete(this.#sparePlace(key));
+    return (await this.#replaceUnlessForeign(key, undefined))?.record !== undefined || hadSpare;
   }
 
   /** Deletes the entries of this Keyv namespace. */
@@ -154,6 +161,30 @@ export class KeyvSealed {
     }
   }
 
+  /**
+   * A key without its namespace as a prefix may be wanted by several. The first to write has the key's own place,
+   * where the first release looks for it. Each of the others has this one.
+   */
+  #sparePlace(key: string): string {
+    return this.#store.records.keyOf(JSON.stringify([this.#namespaceOf(key), key]), 'keyv');
+  }
+
+  /** Gives what it replaced, or undefined if another namespace has the key's own place. */
+  async #replaceUnlessForeign(
+    key: string,
+    next: Entry | undefined,
+    options: WriteOptions = {},
+  ): Promise<Reading<Entry> | undefined> {
+    const { records } = this.#store;
+    for (let conflicts = 0; ; conflicts++) {
+      const seen = await records.readOrReport(records.keyOf(key));
+      if (seen.value && isForeign(seen.value, key, this.#namespaceOf(key))) return undefined;
+      // Without its value, the old entry does not pass on its expiry.
+      if (await records.replace({ ...seen, value: undefined }, next, options)) return seen;
+      await backOff(conflicts);
+    }
+  }
+
   /** What is left of an entry when a namespace is cleared. */
   #cleared(entry: Entry, namespace: Namespace): Entry | undefined {
     if (entry.isExact) return entry.namespace === namespace ? undefined : entry;
@@ -168,7 +199,16 @@ export class KeyvSealed {
 
   #namespaceOf(key: string): Namespace {
     if (this.#sharers.size < 2) return this.#namespace;
-    const prefixes = [...this.#sharers].filter((namespace) => key.startsWith(`${namespace}:`));
+    const prefixes = [...this.#sharers].filter((namespace) => hasPrefix(key, namespace));
     return prefixes.toSorted().at(-1) ?? this.#namespace;
   }
+}
+
+function hasPrefix(key: string, namespace: Namespace): boolean {
+  return namespace !== undefined && key.startsWith(`${namespace}:`);
+}
+
+/** True for another namespace's entry, unless the key names that namespace. */
+function isForeign(entry: Entry, key: string, namespace: Namespace): boolean {
+  return entry.isExact === true && entry.namespace !== namespace && !hasPrefix(key, entry.namespace);
 }

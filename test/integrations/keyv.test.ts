@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import Keyv from 'keyv';
 import { expect, test, vi } from 'vitest';
 import { KeyvSealed } from '../../src/integrations/keyv.js';
@@ -98,6 +99,57 @@ test('a refused clear is reported, though Keyv swallows the error', async () => 
   for (const keyv of ['a', 'b'].map((namespace) => new Keyv(adapter, { namespace }))) await keyv.clear();
   warn.mockRestore();
   expect(onError.mock.calls.map(([error]) => error.code)).toEqual(['ERR_USAGE', 'ERR_USAGE']);
+});
+
+function unprefixed(store, ...namespaces) {
+  const options = new KeyvSealed(store).keyvOptions;
+  return namespaces.map((namespace) => new Keyv({ ...options, namespace, useKeyPrefix: false }));
+}
+
+test('without useKeyPrefix, each namespace has its own value of a key', async () => {
+  const operation = fc.record({
+    call: fc.constantFrom('set', 'set', 'delete', 'clear'),
+    by: fc.nat(2),
+    key: fc.constantFrom('k', 'other:k'),
+  });
+  const property = fc.asyncProperty(fc.array(operation, { minLength: 15 }), async (operations) => {
+    const keyvs = unprefixed(storeOn(), 'a', 'b', undefined);
+    const models = keyvs.map(() => new Map());
+    for (const [value, { call, by, key }] of operations.entries()) {
+      const [answer, expected] = [await keyvs[by][call](key, value), models[by][call](key, value)];
+      if (call === 'delete') expect(answer).toBe(expected);
+      expect(await Promise.all(keyvs.map((keyv) => keyv.get(key)))).toEqual(
+        models.map((model) => model.get(key)),
+      );
+    }
+  });
+  await fc.assert(property, { seed: 7, numRuns: 30 });
+});
+
+test('without useKeyPrefix, racing namespaces keep their values, and an old one does not come back', async () => {
+  const clock = { time: Date.now() };
+  const serializer = serializerFor([], { now: () => clock.time });
+  const store = new SealedStore({ serializer, backend: memoryBackend(), namespace: 'cache' });
+  const [a, b] = unprefixed(store, 'a', 'b');
+  await Promise.all([a.set('k', 'A'), b.set('k', 'B')]);
+  expect([await a.get('k'), await b.get('k')]).toEqual(['A', 'B']);
+  await a.set('later', 'A', 60_000);
+  await a.set('later', 'A');
+  await b.set('later', 'B');
+  clock.time += 60_001;
+  expect([await a.get('later'), await a.delete('later')]).toEqual(['A', true]);
+  await b.set('later', 'brief', 60_000);
+  clock.time += 60_001;
+  expect(await b.get('later')).toBeUndefined();
+});
+
+test('without useKeyPrefix, a key stays where the first release has it', async () => {
+  const store = storeOn();
+  await store.set('k', { namespace: 'b', data: { value: 'old' } });
+  const [a] = unprefixed(store, 'a');
+  expect(await a.get('k')).toBe('old');
+  await a.set('k', 'new');
+  expect((await store.get('k')).data.value).toBe('new');
 });
 
 test('a Keyv that changes its namespace, and the adapter itself, still clear', async () => {

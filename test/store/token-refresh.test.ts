@@ -2,6 +2,7 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { defineClass } from '../../src/index.js';
 import { SealedStore, TokenCache, memoryBackend } from '../../src/store/index.js';
+import { isFailedRefresh } from '../../src/store/tokens/results.js';
 import { rejects, serializerFor, sleep } from '../support/setup.js';
 import { oneTimeProvider, unreliable } from './token-parts.js';
 
@@ -21,11 +22,11 @@ async function outcomeOf(call) {
 }
 
 /** Two processes on one store, whose first token has just expired. */
-async function fleet({ isCold = false, limits, ...options } = {}) {
+async function fleet({ isCold = false, allow = [], limits, ...options } = {}) {
   const [shared, provider] = [memoryBackend(), oneTimeProvider()];
   const [one, other] = [0, 1].map(() => {
     const [link, onError] = [unreliable(shared), vi.fn()];
-    const serializer = serializerFor([], { limits });
+    const serializer = serializerFor(allow, { limits });
     const store = new SealedStore({ serializer, backend: link.backend, namespace: 'tokens', onError });
     const cache = new TokenCache({ store, ...options });
     const get = (shape = (value) => ({ value, ttl: 600_000 }), getOptions) =>
@@ -40,7 +41,13 @@ async function fleet({ isCold = false, limits, ...options } = {}) {
       for (const { link } of members) link.isDown = true;
       return { value, ttl: 3_600_000 };
     };
-  return { one, other, provider, cutOff };
+  /** Gives the function that puts the entry back as it is now. */
+  async function snapshot() {
+    const store = new SealedStore({ serializer: serializerFor(), backend: shared, namespace: 'tokens' });
+    const entry = await store.get('api');
+    return () => store.set('api', entry);
+  }
+  return { one, other, provider, cutOff, snapshot };
 }
 
 test.each([undefined, NaN, 0, -5, Infinity, '3600', null])(
@@ -80,17 +87,92 @@ test.each([
 });
 
 test.each([
-  ['fewer fields', GOOD, { refresh: 'r2' }],
-  ['a nested token', { tokens: GOOD, user: 'ada' }, { tokens: { refresh: 'r2' } }],
+  ['fewer fields', GOOD, { refresh: 'r2' }, { ...GOOD, refresh: 'r2' }],
+  [
+    'a nested token',
+    { tokens: GOOD, user: 'ada' },
+    { tokens: { refresh: 'r2' } },
+    { tokens: { ...GOOD, refresh: 'r2' }, user: 'ada' },
+  ],
   ['a number for a token', { type: 'Bearer', refresh: 1 }, { type: 'Bearer', refresh: 2 }],
-  ['a cycle', GOOD, cyclic({ refresh: 'r2' })],
+  ['a cycle', cyclic({ refresh: 'r1' }), cyclic({ refresh: 'r2' })],
   ['a bare text', 'r1', 'r2'],
-])('a result with %s and no ttl is the next previous', async (_name, before, after) => {
+])('a result with %s and no ttl is the next previous', async (_name, before, after, kept = after) => {
   const { one, other } = await fleet({ isCold: true });
   await one.cache.set('api', { value: before, ttl: 1000 });
   await pass(1000);
   expect(await outcomeOf(one.cache.get('api', () => ({ value: after })))).toBe('ERR_USAGE');
-  expect(await other.cache.get('api', (value) => ({ value, ttl: 1000 }))).toEqual(after);
+  expect(await other.cache.get('api', (value) => ({ value, ttl: 1000 }))).toEqual(kept);
+});
+
+test.each([
+  ['numbers', { refresh: 1 }, { error: 'busy' }],
+  ['bytes', { refresh: Uint8Array.of(1) }, { error: 'busy' }],
+  ['a Map', new Map([['refresh', 'r1']]), new Map([['error', 'busy']])],
+])('an error body does not replace a token with %s', async (_name, before, body) => {
+  const { one, other } = await fleet({ isCold: true });
+  await one.cache.set('api', { value: before, ttl: 1000 });
+  await pass(1000);
+  await rejects(
+    one.cache.get('api', () => ({ value: body })),
+    'ERR_USAGE',
+  );
+  expect(await other.cache.get('api', (value) => ({ value, ttl: 1000 }))).toEqual(before);
+});
+
+test('nor does a new Date pass for renewed text', () => {
+  expect(isFailedRefresh({ access: undefined, at: new Date(2) }, { ...GOOD, at: new Date(1) })).toBe(true);
+});
+
+test('an error body that looks renewed does not take the refresh token away', async () => {
+  const { one, other } = await fleet({ isCold: true });
+  await one.cache.set('api', { value: { tokens: GOOD, status: 'ok' }, ttl: 1000 });
+  await pass(1000);
+  await rejects(
+    one.cache.get('api', () => ({ tokens: { refresh: null }, status: 'busy' })),
+    'ERR_USAGE',
+  );
+  const previous = await other.cache.get('api', (value) => ({ value, ttl: 1000 }));
+  expect(previous).toEqual({ tokens: GOOD, status: 'busy' });
+});
+
+test('a copy keeps the instances that can be stored, with their marks', async () => {
+  const Login = defineClass(class {}, { name: 'Marked', encrypted: ['secret'], transient: ['password'] });
+  const { one, other } = await fleet({ allow: [Login] });
+  const login = (more) => Object.assign(new Login(), { secret: 's', password: 'never written', ...more });
+  const parts = { whole: login(), spoilt: login({ claims() {} }), scopes: new Set(['mail']), big: 1n };
+  const byName = new Map([['a', cyclic({ claims() {} })]]);
+  await outcomeOf(one.get((value) => ({ value: { ...value, ...parts, byName }, ttl: 600_000 })));
+  const previous = await other.cache.get('api', (value) => ({ value, ttl: 1000 }));
+  const stored = Object.assign(new Login(), { secret: 's' });
+  expect(previous).toStrictEqual({
+    ...parts,
+    number: 2,
+    whole: stored,
+    spoilt: stored,
+    byName: new Map([['a', cyclic({})]]),
+  });
+});
+
+test('a copy has what toJSON shows and what it hides, but never a transient field', async () => {
+  const { one, other } = await fleet();
+  class Hiding {
+    #shown = 'a2';
+    refresh = 'r2';
+    toJSON() {
+      return { access: this.#shown, refresh: '[hidden]' };
+    }
+  }
+  class Telling {
+    password = 'never written';
+    toJSON() {
+      return { ...this, renamed: this.password };
+    }
+  }
+  defineClass(Telling, { name: 'Telling', transient: ['password'] });
+  await outcomeOf(one.get(() => ({ value: [new Hiding(), new Telling()], ttl: 600_000 })));
+  const previous = await other.cache.get('api', (value) => ({ value, ttl: 1000 }));
+  expect(previous).toEqual([{ access: 'a2', refresh: 'r2' }, {}]);
 });
 
 test('a plain copy has no transient field', async () => {
@@ -194,6 +276,37 @@ test('a token in memory does not bring back one that was deleted', async () => {
   expect(one.codes()).toEqual(['ERR_STORAGE', 'ERR_STORAGE']);
 });
 
+test('a token in memory replaces the spent one that an older snapshot brings back', async () => {
+  const { one, other, cutOff, provider, snapshot } = await fleet();
+  const restore = await snapshot();
+  await one.get();
+  await pass(600_000);
+  expect(await outcomeOf(one.get(cutOff(one, other)))).toBe(3);
+  await restore();
+  one.link.isDown = other.link.isDown = false;
+  await pass(1000);
+  expect([await outcomeOf(other.get()), await outcomeOf(one.get()), provider.refused]).toEqual([3, 3, 0]);
+});
+
+test('but not the token of another login, however few its refreshes', async () => {
+  const { one, other, cutOff } = await fleet();
+  await one.get();
+  await pass(600_000);
+  await outcomeOf(one.get(cutOff(one)));
+  await other.cache.set('api', { value: { number: 100 }, ttl: 600_000 });
+  one.link.isDown = false;
+  await pass(1000);
+  expect([await outcomeOf(other.get()), await outcomeOf(one.get())]).toEqual([100, 100]);
+});
+
+test('a token whose entry vanished during its load is reported, also if no call failed', async () => {
+  const { one, other } = await fleet();
+  await one.get(async (value) => (await other.cache.delete('api'), { value, ttl: 600_000 }));
+  expect(one.codes()).toEqual(['ERR_STORAGE']);
+  await other.cache.get('api', async () => (await other.cache.delete('api'), { value: 1, ttl: 600_000 }));
+  expect(other.codes()).toEqual([]);
+});
+
 test('a token in memory can be expired while the store is down', async () => {
   const { one, other, cutOff } = await fleet();
   await outcomeOf(one.get(cutOff(one)));
@@ -287,6 +400,43 @@ test('of two answers that both come after their timeouts, the later load has the
   expect(await outcomeOf(other.cache.get('api', answer(3)))).toBe('ERR_TIMEOUT');
   await pass(10_000);
   expect(await outcomeOf(one.get())).toBe(3);
+});
+
+test('the later load has it too if it answers first, and a third has failed since', async () => {
+  const { one, other } = await fleet({ timeout: 1000 });
+  const answer = (number, after) => () => sleep(after).then(() => ({ value: { number }, ttl: 600_000 }));
+  await outcomeOf(one.cache.get('api', answer(2, 8000)));
+  await outcomeOf(other.cache.get('api', answer(3, 3000)));
+  expect(await outcomeOf(one.cache.get('api', () => Promise.reject(new Error('busy'))))).toBe('busy');
+  await pass(10_000);
+  expect(await outcomeOf(one.get())).toBe(3);
+});
+
+test.each(['this', 'another'])("a call's timeout ends its wait for a load of %s process", async (whose) => {
+  const { one, other, provider } = await fleet();
+  const waiter = whose === 'this' ? one : other;
+  const slow = one.get((value) => sleep(20_000).then(() => ({ value, ttl: 600_000 })));
+  await pass(100);
+  const [impatient, patient] = [waiter.get(undefined, { timeout: 1000 }), waiter.get()];
+  expect(await outcomeOf(impatient)).toBe('ERR_TIMEOUT');
+  expect([await outcomeOf(slow), await outcomeOf(patient), provider.refused]).toEqual([2, 2, 0]);
+});
+
+test('when every caller has timed out, the process stops asking the store', async () => {
+  const { one, other } = await fleet();
+  one.get(() => new Promise(() => {}));
+  await pass(100);
+  expect(await outcomeOf(other.get(undefined, { timeout: 1000 }))).toBe('ERR_TIMEOUT');
+  await pass(1000);
+  const { calls } = other.link;
+  await pass(10_000);
+  expect(other.link.calls).toBe(calls);
+});
+
+test("a call's timeout does not withhold a token that was loaded in time", async () => {
+  const { one, cutOff } = await fleet();
+  const calls = [0, 1].map(() => one.get(cutOff(one), { timeout: 500 }));
+  expect([await outcomeOf(calls[0]), await outcomeOf(calls[1])]).toEqual([2, 2]);
 });
 
 test("a caller's signal ends its own wait, and not the load", async () => {

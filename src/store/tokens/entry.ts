@@ -40,12 +40,28 @@ export interface Entry<T> {
   generation: string;
   token?: Token<T>;
   lease?: Lease;
+  /** How many loads have had the lease in this generation. */
+  turns?: number;
+  /** The turn of the load that gave the token, if it answered after another had begun. */
+  tokenTurn?: number;
 }
 
 /** An entry that expires looks deleted, so one that a load may come back to outlasts any likely outage. */
 const LEAST_KEEP_MS = 86_400_000;
 
 const UNCHANGED = Symbol('unchanged');
+
+/** `login/count/random`. The first release takes a generation for any text, and makes one that is only a login. */
+export function generationAfter(generation: string): string {
+  const [login, count = 0] = generation.split('/');
+  return `${login}/${Number(count) + 1}/${crypto.randomUUID()}`;
+}
+
+/** True if refreshes alone led from one to the other. Only a store that has lost writes goes back to `earlier`. */
+export function precedes(earlier: string, later: string): boolean {
+  const [[login, count = 0], [laterLogin, laterCount = 0]] = [earlier.split('/'), later.split('/')];
+  return login === laterLogin && Number(count) < Number(laterCount);
+}
 
 export function isFree(lease: Lease | undefined): boolean {
   return !lease || lease.until === 0;

@@ -25,7 +25,8 @@ export class LeaseHolder<T> {
     if (entry?.token && !isFree(entry.lease) && !belongsTo(entry.lease, this.name)) {
       lease.from = entry.lease!.from ?? entry.lease!.holder;
     }
-    return { generation: this.name, ...entry, lease };
+    const turns = (entry?.turns ?? 0) + Number(entry?.lease?.holder !== this.name);
+    return { generation: this.name, ...entry, lease, turns };
   }
 
   /** Renews the lease until `work` settles. */

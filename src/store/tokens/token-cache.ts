@@ -6,7 +6,7 @@ import { sleep, unlessAborted, within } from '../../base/timers.js';
 import { type SealedStore, checkStore } from '../sealed-store.js';
 import { type Entry, type Token, TokenEntries } from './entry.js';
 import { LeaseHolder } from './lease.js';
-import { isFailedRefresh } from './results.js';
+import { filledIn, isFailedRefresh } from './results.js';
 import { type Load, UnsavedTokens } from './unsaved.js';
 
 /** Options of `new TokenCache`. Times are milliseconds. */
@@ -25,7 +25,7 @@ export interface TokenCacheOptions {
 
 /** Options of `TokenCache.get`. */
 export interface TokenOptions {
-  /** In place of the cache's `timeout`, for a load that this call starts. */
+  /** In place of the cache's `timeout`, for a load that this call starts. It also limits the wait for another's. */
   timeout?: number;
   /** Ends this caller's wait, with the signal's reason. The load goes on, since others share it. */
   signal?: AbortSignal;
@@ -49,7 +49,16 @@ export type AbortableTokenLoader<T> = (
 interface Request<T> {
   id: string;
   load: AbortableTokenLoader<T>;
+  /** For its own load. */
   timeout: number | undefined;
+  /** For the load of another call or process. */
+  patience: number | undefined;
+}
+
+interface Progress {
+  stage: 'waiting' | 'loading' | 'loaded';
+  /** The calls that share the refresh, and have not timed out. */
+  callers: number;
 }
 
 type EntryWithToken<T> = Entry<T> & { token: Token<T> };
@@ -57,6 +66,7 @@ type EntryWithToken<T> = Entry<T> & { token: Token<T> };
 interface Refresh<T> {
   /** The generation of the token that it is to replace, if there is one. */
   replaces: string | undefined;
+  progress: Progress;
   outcome: Promise<EntryWithToken<T>>;
 }
 
@@ -103,6 +113,7 @@ export class TokenCache<T = unknown> {
       id,
       load: load as AbortableTokenLoader<unknown> as AbortableTokenLoader<T>,
       timeout,
+      patience: options.timeout,
     });
     return (signal ? unlessAborted(signal, getting) : getting) as Promise<V>;
   }
@@ -165,29 +176,32 @@ export class TokenCache<T = unknown> {
 
     const replaces = token && entry.generation;
     const running = this.#refreshes.get(request.id);
-    const refreshed = (running ?? this.#startRefresh(request, replaces)).outcome.then((outcome) => {
-      // A refresh that began before this call may know nothing of an `expire` or a `delete` that came between.
-      const isAnswer = !running || (running.replaces === replaces && outcome.generation !== replaces);
-      if (isAnswer) return outcome.token.value;
-      return this.#entries.isValid(token) ? token!.value : this.#get(request);
-    });
+    const refreshed = waitFor(running ?? this.#startRefresh(request, replaces), request, !running).then(
+      (outcome) => {
+        // A refresh that began before this call may know nothing of an `expire` or a `delete` that came between.
+        const isAnswer = !running || (running.replaces === replaces && outcome.generation !== replaces);
+        if (isAnswer) return outcome.token.value;
+        return this.#entries.isValid(token) ? token!.value : this.#get(request);
+      },
+    );
     if (!this.#entries.isValid(token)) return refreshed;
     const fallBack = (): T | Promise<T> => (this.#entries.isValid(token) ? token!.value : refreshed);
     return within(PATIENCE_MS, refreshed.catch(fallBack), fallBack);
   }
 
   #startRefresh(request: Request<T>, replaces: string | undefined): Refresh<T> {
-    const outcome = this.#refresh(request).finally(() => {
+    const progress: Progress = { stage: 'waiting', callers: 0 };
+    const outcome = this.#refresh(request, progress).finally(() => {
       if (this.#refreshes.get(request.id) === refresh) this.#refreshes.delete(request.id);
     });
     // The callers may all have gone on with the old token.
     outcome.catch((error: unknown) => this.#unsaved.report(error));
-    const refresh = { replaces, outcome };
+    const refresh = { replaces, progress, outcome };
     this.#refreshes.set(request.id, refresh);
     return refresh;
   }
 
-  async #refresh(request: Request<T>): Promise<EntryWithToken<T>> {
+  async #refresh(request: Request<T>, progress: Progress): Promise<EntryWithToken<T>> {
     const { id } = request;
     // If this process died during the next load, the token in memory would be lost with it.
     await this.#unsaved.save(id);
@@ -206,12 +220,14 @@ export class TokenCache<T = unknown> {
         // After an outage, the last holder may be about to store the successor of the token that is here.
         await sleep(this.#entries.leaseTime / 2);
       } else if (isTaken) {
-        return this.#load(request, holder, stored!.generation, entry!.token);
+        return this.#load(request, progress, holder, stored!, entry!.token);
       } else if (this.#entries.isValid(entry?.token)) {
         // Not yet due, or valid while another process refreshes it.
         return entry as EntryWithToken<T>;
       } else if (entry?.lease?.isStuck) {
         throw stuckElsewhere();
+      } else if (progress.callers === 0) {
+        throw waitedInVain();
       } else {
         await sleep(pause);
       }
@@ -220,11 +236,13 @@ export class TokenCache<T = unknown> {
 
   async #load(
     { id, load, timeout }: Request<T>,
+    progress: Progress,
     holder: LeaseHolder<T>,
-    generation: string,
+    stored: Entry<T>,
     previous: Token<T> | undefined,
   ): Promise<EntryWithToken<T>> {
-    const call = this.#unsaved.begin(id, holder.name, generation);
+    const call = this.#unsaved.begin(id, holder.name, stored);
+    progress.stage = 'loading';
     const abort = new AbortController();
     const previousValue = this.#entries.isKept(previous) ? previous!.value : undefined;
     const loading = (async () => load(previousValue, { signal: abort.signal }))();
@@ -237,6 +255,7 @@ export class TokenCache<T = unknown> {
     } catch (error) {
       return this.#afterFailure(id, holder, error);
     }
+    progress.stage = 'loaded';
     const token = await keeping;
     return token ? { generation: call.to, token } : this.#afterFailure(id, holder, badResult());
   }
@@ -260,7 +279,7 @@ export class TokenCache<T = unknown> {
     }
     const error = badResult();
     this.#unsaved.report(error, 'A token was loaded without a valid ttl, so only the next load gets it.');
-    await this.#unsaved.keep(call, this.#entries.onlyForLoad(value));
+    await this.#unsaved.keep(call, this.#entries.onlyForLoad(filledIn(value, previous)));
     throw error;
   }
 
@@ -272,6 +291,22 @@ export class TokenCache<T = unknown> {
     this.#unsaved.report(error);
     return entry as EntryWithToken<T>;
   }
+}
+
+/** The outcome of a refresh, for one of its callers. The refresh goes on if that caller times out. */
+function waitFor<T>(
+  { progress, outcome }: Refresh<T>,
+  { patience }: Request<T>,
+  isOwn: boolean,
+): Promise<EntryWithToken<T>> {
+  progress.callers++;
+  if (!patience) return outcome;
+  return within(patience, outcome, () => {
+    // Its own load has a timer, which began with that load.
+    if (progress.stage === 'loaded' || (isOwn && progress.stage === 'loading')) return outcome;
+    progress.callers--;
+    throw waitedInVain();
+  });
 }
 
 function hasValue(loaded: unknown): boolean {
@@ -292,6 +327,10 @@ function badResult(): SealpackError {
 function stuckElsewhere(): SealpackError {
   const message = 'Another process has the newest token, and cannot store it. Have load return plain data.';
   return new SealpackError('ERR_UNSERIALIZABLE', message);
+}
+
+function waitedInVain(): SealpackError {
+  return new SealpackError('ERR_TIMEOUT', 'The wait for a token that another caller is loading timed out.');
 }
 
 function timedOut(timeout: number, abort: AbortController): never {

@@ -1,7 +1,7 @@
 // A refresh token often works once, so what `load` returned stays in this process until the store has it.
 //
 //   unsaved      the store has not taken it yet    it is written again and again
-//   refused      the serializer refused it         a plain copy is written in its place, again and again
+//   refused      the serializer refused it         a copy of what it accepts is written, again and again
 //   copied       the store has that copy           other processes get the copy as `previous`
 //   unstorable   the copy was refused too          the lease is kept, so that nobody uses the spent token
 //
@@ -10,8 +10,16 @@
 import { SealpackError, hasCode, isBadRecord } from '../../base/errors.js';
 import { notify, warnOnce } from '../../base/reporting.js';
 import { sleep, within } from '../../base/timers.js';
-import { type Entry, type Token, type TokenEntries, belongsTo, isHeld } from './entry.js';
-import { plainCopy } from './results.js';
+import {
+  type Entry,
+  type Token,
+  type TokenEntries,
+  belongsTo,
+  generationAfter,
+  isHeld,
+  precedes,
+} from './entry.js';
+import { storableCopy } from './results.js';
 
 /** One call of `load`. */
 export interface Load {
@@ -20,8 +28,9 @@ export interface Load {
   /** The generation that it began in, and the one that its token starts. */
   readonly from: string;
   readonly to: string;
-  /** Later loads have higher numbers. */
+  /** Later loads have higher numbers: of this process, and of all processes in that generation. */
   readonly order: number;
+  readonly turn: number;
 }
 
 interface Unsaved<T> extends Load {
@@ -49,8 +58,8 @@ export class UnsavedTokens<T> {
     this.#entries = entries;
   }
 
-  begin(id: string, holder: string, generation: string): Load {
-    const load = { id, holder, from: generation, to: crypto.randomUUID(), order: this.#loads++ };
+  begin(id: string, holder: string, { generation: from, turns: turn = 0 }: Entry<T>): Load {
+    const load = { id, holder, from, to: generationAfter(from), order: this.#loads++, turn };
     this.#awaited.add(load);
     return load;
   }
@@ -79,7 +88,7 @@ export class UnsavedTokens<T> {
     if (!unsaved) return this.view(id, await reading);
 
     const compared = reading.then((entry) => {
-      if (!continues(entry, unsaved)) this.#giveUp(unsaved);
+      if (!continues(entry, unsaved)) this.#giveUp(unsaved, entry);
       return this.view(id, entry);
     });
     // Nothing watches a copied token, so it may have been replaced or deleted long ago.
@@ -184,7 +193,7 @@ export class UnsavedTokens<T> {
       }
     }
     if (unsaved.state === 'refused') {
-      const copy = plainCopy(unsaved.token.value) as T;
+      const copy = storableCopy(unsaved.token.value, this.#entries.store.serializer) as T;
       const asPrevious = (): Token<T> => ({ ...this.#entries.expired(unsaved.token), value: copy });
       const isRefused = copy === undefined || (await this.#write(unsaved, asPrevious));
       unsaved.state = isRefused ? 'unstorable' : 'copied';
@@ -198,14 +207,10 @@ export class UnsavedTokens<T> {
     try {
       const outcome = await this.#entries.change(unsaved.id, (entry) => {
         next = undefined;
-        if (!this.#isCurrent(unsaved) || entry?.generation !== unsaved.from) return undefined;
-        // If another load has begun meanwhile, its token will be the newer one. It keeps its right to store
-        // that, also after it has timed out and freed the lease.
-        const isOvertaken = entry.lease !== undefined && !belongsTo(entry.lease, unsaved.holder);
-        next = isOvertaken ? { ...entry, token: tokenOf() } : { generation: unsaved.to, token: tokenOf() };
-        return next;
+        if (!this.#isCurrent(unsaved) || !continues(entry, unsaved)) return undefined;
+        return (next = withToken(entry, unsaved, tokenOf()));
       });
-      if (!continues(outcome, unsaved)) this.#giveUp(unsaved);
+      if (!continues(outcome, unsaved)) this.#giveUp(unsaved, outcome);
     } catch (error) {
       if (hasCode(error, 'ERR_KEY_ERASED')) this.#drop(unsaved);
       else if (next && (isBadRecord(error) || hasCode(error, 'ERR_USAGE'))) return error;
@@ -232,11 +237,10 @@ export class UnsavedTokens<T> {
   }
 
   /** The entry has changed under the token. A store that lost writes looks just like a `delete` or a `set`. */
-  #giveUp(unsaved: Unsaved<T>): void {
-    if (this.#isCurrent(unsaved) && unsaved.isDelayed && unsaved.state === 'unsaved') {
+  #giveUp(unsaved: Unsaved<T>, entry: Entry<T> | undefined): void {
+    if (this.#isCurrent(unsaved) && (unsaved.isDelayed || !entry) && unsaved.state === 'unsaved') {
       const message =
-        'A token that was only in memory is dropped: during the outage its entry was deleted or replaced, or the ' +
-        'store lost it.';
+        'A new token is dropped: since its load began, its entry was deleted or replaced, or the store lost it.';
       this.report(new SealpackError('ERR_STORAGE', message), message);
     }
     this.#drop(unsaved);
@@ -253,7 +257,21 @@ export class UnsavedTokens<T> {
 
 /** True unless the entry was deleted, or given another load's token, since this load began. */
 function continues<T>(entry: Entry<T> | undefined, load: Load): entry is Entry<T> {
-  return entry?.generation === load.from || entry?.generation === load.to;
+  if (!entry) return false;
+  const { generation } = entry;
+  return generation === load.from || generation === load.to || precedes(generation, load.from);
+}
+
+/** The entry with a load's token, or undefined if it has that one or a later load's. */
+function withToken<T>(entry: Entry<T>, load: Load, token: Token<T>): Entry<T> | undefined {
+  if (entry.generation === load.to) return undefined;
+  if (entry.generation === load.from) {
+    if ((entry.tokenTurn ?? 0) > load.turn) return undefined;
+    // If another load has begun meanwhile, its token will be the newer one. It keeps its right to store
+    // that, also after it has timed out and freed the lease.
+    if (entry.lease && !belongsTo(entry.lease, load.holder)) return { ...entry, token, tokenTurn: load.turn };
+  }
+  return { generation: load.to, token };
 }
 
 function noAnswer(): never {

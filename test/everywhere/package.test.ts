@@ -119,6 +119,7 @@ test('a stack trace has the names of the source, and each line stands under its 
   expect(Object.values(files).flatMap((text) => text.match(/\bclass \w+\$\d/g) ?? [])).toEqual([]);
 });
 
+// It also fails for a source file that no entry point reaches.
 test('the build keeps every branch of the source', () => {
   function branchesIn(texts) {
     const counts = {};

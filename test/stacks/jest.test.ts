@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { project } from './project.js';
 
-const { attempt } = await project('test/stacks/fixtures/jest');
+const { attempt, write } = await project('test/stacks/fixtures/jest');
 
 const SWC = {
   jsc: {
@@ -27,9 +27,28 @@ test.for([
   expect(JSON.parse(stdout).numPassedTestSuites).toBe(files);
 });
 
-test("without SWC's setting for decorators, the error names it", { timeout: 180_000 }, async () => {
-  const transform = { '\\.ts$': ['@swc/jest', { jsc: { ...SWC.jsc, transform: {} } }] };
-  const config = `--config=${JSON.stringify({ transform })}`;
-  const { status, stderr } = await attempt(['node_modules/jest/bin/jest.js', config, 'values.spec']);
-  expect([status, stderr]).toEqual([1, expect.stringMatching(/SealpackError.*legacyDecorator/)]);
-});
+test(
+  'on JavaScript, SWC needs a setting for decorators, and the error names it',
+  { timeout: 180_000 },
+  async () => {
+    write(
+      'marks.js',
+      `import { encrypted, redact } from 'sealpack';
+    class Card { @encrypted number = '4242'; }
+    test('the mark holds', () => expect(redact(new Card()).number).toBe('[encrypted]'));`,
+    );
+    function jestWith(transform) {
+      const jsc = { parser: { syntax: 'ecmascript', decorators: true }, transform };
+      const config = {
+        testMatch: ['<rootDir>/marks.js'],
+        transform: { 'marks\\.js$': ['@swc/jest', { jsc }] },
+      };
+      return attempt(['node_modules/jest/bin/jest.js', `--config=${JSON.stringify(config)}`]);
+    }
+    expect(await jestWith({ legacyDecorator: true })).toMatchObject({ status: 0 });
+    expect(await jestWith({})).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/SealpackError.*legacyDecorator/),
+    });
+  },
+);

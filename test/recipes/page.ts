@@ -10,6 +10,10 @@ const page = readFileSync(join(root, 'docs/recipes.md'), 'utf8');
 const [setUp, ...sections] = page.split(/^## /m);
 const blocksIn = (text) => [...text.matchAll(/^```ts\n([^]*?)^```$/gm)].map(([, code]) => code);
 
+/** For a test's code: a read's value as JSON, or its error's code and path. */
+export const OUTCOME = `const outcome = (reading: Promise<unknown>) =>
+  reading.then((value) => JSON.stringify(value), (error) => [error.code, error.path].join(' ').trim());`;
+
 export const headings = sections.map((section) => section.split('\n')[0]);
 
 /** Call it at the top of a test file. */

@@ -1,14 +1,12 @@
 import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { expect, onTestFinished, test } from 'vitest';
-import { headings, recipes } from './page.js';
+import { OUTCOME, headings, recipes } from './page.js';
 
 const follow = await recipes();
-const OUTCOME = `const outcome = (reading: Promise<unknown>) =>
-  reading.then((value) => JSON.stringify(value), (error) => [error.code, error.path].join(' ').trim());`;
 const ADA = '{"email":"ada@example.com","iban":"DE02"}';
 
-test('each recipe has a test here', () => {
+test('each recipe has a test in this folder', () => {
   expect(headings).toEqual(['Third-party values', 'Loggers', 'Mongoose', 'YAML', 'Kafka']);
 });
 
@@ -131,50 +129,6 @@ import { stdSerializers } from 'pino';
   expect(lines).toContainEqual(expect.stringMatching(/^\{"level":30,"req":\{"method":"GET".*"host":"here"/));
   expect(lines).toContainEqual(expect.stringContaining('"type":"Refusal"'));
   expect(lines.join()).not.toMatch(/hash|DE02/);
-});
-
-test('a document saved through Mongoose opens, and an edit or an added field is named', async () => {
-  const lines = await follow(
-    'Mongoose',
-    `${OUTCOME}
-    const { BSON } = mongoose.mongo;
-    function standIn(model: mongoose.Model<any>) {
-      const saved: any[] = [];
-      Object.assign(model.collection, {
-        insertOne: async (document: object) => (saved.push(BSON.deserialize(BSON.serialize(document))), { acknowledged: true }),
-        findOne: async ({ email }: any) => saved.find((document) => document.email === email) ?? null,
-      });
-      return saved;
-    }
-    const saved = standIn(Accounts);
-    await saveAccount(Object.assign(new Account(), { id: 7, prefs: { inner: {} } }));
-    console.log(Object.keys(saved[0]).sort().join());
-    console.log(await outcome(findAccount('ada@example.com')));
-    console.log(await outcome(serializer.deserialize((await Accounts.findOne().where({ email: 'ada@example.com' }).lean())!, { context: 'ada@example.com' })));
-    saved[0].admin = true;
-    console.log(await outcome(findAccount('ada@example.com')));
-
-    for (const timestamps of [false, true]) {
-      const shape = { _sealpack: String, email: String, born: Date, owner: mongoose.Types.ObjectId };
-      const Typed = mongoose.model('Typed' + timestamps, new mongoose.Schema(shape, { timestamps, toObject: { virtuals: true } }));
-      const rows = standIn(Typed);
-      const fields = { _id: 'a'.repeat(24), born: new Date(0), owner: 'b'.repeat(24) };
-      await Typed.create(toDocument(serializer.serializeSync(Object.assign(new Account(), fields))) as any);
-      for (const form of [rows[0], Typed.hydrate(rows[0])])
-        console.log(await outcome(serializer.deserialize<any>(form).then(({ iban }) => iban)));
-    }`,
-  );
-  const whole = '{"email":"ada@example.com","iban":"DE02","id":7,"prefs":{"inner":{}}}';
-  expect(lines).toEqual([
-    '__v,_id,_sealpack,email,id',
-    whole,
-    whole,
-    'ERR_AUTHENTICATION admin',
-    '"DE02"',
-    '"DE02"',
-    'ERR_AUTHENTICATION createdAt',
-    'ERR_AUTHENTICATION createdAt',
-  ]);
 });
 
 test('a YAML document opens with awkward clear values, and not after an edit', async () => {

@@ -3,7 +3,9 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 source test/apt.sh
+source test/conda.sh
 need /usr/bin/kcat kcat
+need_from_conda mongod mongodb
 npm run --silent build
 npm --prefix test/recipes ci --ignore-scripts
 npx vitest run --project recipes "$@"

@@ -59,10 +59,14 @@ export function isDeclared(level: Level): boolean {
   return level.marks.length > 0 || level.definitions.length > 0;
 }
 
+/** True for a function of the engine. A bound function has no name in its text, and does not count. */
+export function isNative(callable: object): boolean {
+  return /^function [\w$]+\(\) \{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(callable));
+}
+
 /** True for a class of the language or the runtime, from any realm. */
 export function isPlatformClass(type: Class): boolean {
-  if (/^function [\w$]+\(\) \{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(type)))
-    return true;
+  if (isNative(type)) return true;
   // Node writes URL, Headers and others in JavaScript.
   const global = Object.getOwnPropertyDescriptor(globalThis, type.name);
   return global?.enumerable === false && Reflect.get(globalThis, type.name) === type;

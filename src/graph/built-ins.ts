@@ -1,6 +1,5 @@
 // One entry for each built-in type, with its write and its read side by side.
-import { NodeBuffer } from '../base/bytes.js';
-import { classOf, isDeclared, isPlatformClass, lineageOf } from '../classes/lineage.js';
+import { classOf, isDeclared, isNative, isPlatformClass, lineageOf } from '../classes/lineage.js';
 import { ownValues, putProperty } from './properties.js';
 import { Tag } from './tags.js';
 
@@ -124,7 +123,8 @@ const binary: Leaf<ArrayBuffer | ArrayBufferView> = {
     const bytes = parts.bytes();
     expect(kind !== undefined);
     if (kind === 'Uint8Array') return bytes;
-    if (kind === 'Buffer') return NodeBuffer?.from(bytes.buffer) ?? bytes;
+    // Not globalThis.Buffer: on an edge runtime it is the bundler that supplies this name.
+    if (kind === 'Buffer') return typeof Buffer === 'undefined' ? bytes : Buffer.from(bytes.buffer);
     return kind === 'ArrayBuffer' ? bytes.buffer : new (Reflect.get(globalThis, kind))(bytes.buffer);
   },
 };
@@ -256,16 +256,35 @@ const platformNames = new WeakMap<object, string>([
   [Object.prototype, 'Object'],
   [Array.prototype, 'Array'],
 ]);
-if (NodeBuffer) platformNames.set(NodeBuffer.prototype, 'Buffer');
 
 /** The name of the built-in class with exactly this prototype, in this realm or another. */
 export function platformClassName(prototype: object): string | undefined {
   let name = platformNames.get(prototype);
   if (name === undefined) {
-    const type = classOf(prototype);
-    if (type && isPlatformClass(type)) platformNames.set(prototype, (name = type.name));
+    name = findPlatformName(prototype);
+    if (name !== undefined) platformNames.set(prototype, name);
   }
   return name;
+}
+
+function findPlatformName(prototype: object): string | undefined {
+  const type = classOf(prototype);
+  if (!type) return undefined;
+  if (isDatePrototype(prototype)) return 'Date';
+  const base: object | null = Object.getPrototypeOf(prototype);
+  // Fake timers put a subclass in the place of Date, and its instances outlive them.
+  const standsForDate = prototype === Date.prototype || Object.hasOwn(type, 'isFake');
+  if (standsForDate && base && platformClassName(base) === 'Date') return 'Date';
+  // Node's Buffer from any realm, or a bundler's, whose name may be minified.
+  if (Object.hasOwn(type, 'isBuffer') && base && platformClassName(base) === 'Uint8Array') return 'Buffer';
+  return isPlatformClass(type) ? type.name : undefined;
+}
+
+/** By a method, because Next.js replaces the `constructor` of Date with a function of its own. */
+function isDatePrototype(prototype: object): boolean {
+  const getTime: unknown = Object.getOwnPropertyDescriptor(prototype, 'getTime')?.value;
+  const isBase = Object.getPrototypeOf(Object.getPrototypeOf(prototype) ?? prototype) === null;
+  return isBase && typeof getTime === 'function' && isNative(getTime);
 }
 
 /**

@@ -1,5 +1,6 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { isBytes } from '../base/bytes.js';
+import { EDGE_INSPECT, NODE_INSPECT } from '../base/console-hooks.js';
 import { SealpackError } from '../base/errors.js';
 import { KEY_LENGTH } from '../crypto/aead.js';
 
@@ -69,7 +70,8 @@ export function concealedSecret(secret: Uint8Array): Uint8Array {
   return Object.defineProperties(new Uint8Array(secret), {
     toJSON: { value: hidden },
     toString: { value: hidden },
-    [Symbol.for('nodejs.util.inspect.custom')]: { value: hidden },
+    [NODE_INSPECT]: { value: hidden },
+    [EDGE_INSPECT]: { value: hidden },
   });
 }
 

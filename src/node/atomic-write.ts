@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { type FileHandle, link, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
+import * as nodePath from 'node:path';
 import { SealpackError } from '../base/errors.js';
 
 export interface WriteOptions {
@@ -25,9 +25,9 @@ export async function writeAtomically(
   { exclusive, keepAccess, beforeReplace }: WriteOptions = {},
 ): Promise<void> {
   const target = await resolveLinks(path);
-  const temporary = join(
-    dirname(target),
-    `.${basename(target).slice(0, 48)}.${randomBytes(6).toString('hex')}.tmp`,
+  const temporary = nodePath.join(
+    nodePath.dirname(target),
+    `.${nodePath.basename(target).slice(0, 48)}.${randomBytes(6).toString('hex')}.tmp`,
   );
   const file = await open(temporary, 'wx', 0o600);
   try {
@@ -44,7 +44,7 @@ export async function writeAtomically(
   } finally {
     await rm(temporary, { force: true });
   }
-  await syncFolder(dirname(target));
+  await syncFolder(nodePath.dirname(target));
 }
 
 /** When root writes a service's file, the service must still be able to read it. */

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import * as nodePath from 'node:path';
+import * as nodeUrl from 'node:url';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { SealpackError, usageError } from '../base/errors.js';
@@ -31,7 +31,7 @@ export function keyFile(path: string | URL, options: KeyFileOptions = {}): Listi
   if (typeof path !== 'string' && !(path instanceof URL))
     throw usageError('keyFile needs the path of a keyring.');
   const { wrapper, refreshEvery = 250, ...refresh } = options;
-  const file = resolve(path instanceof URL ? fileURLToPath(path) : path);
+  const file = nodePath.resolve(path instanceof URL ? nodeUrl.fileURLToPath(path) : path);
   let last: { digest: string; keyring: Keyring } | undefined;
 
   // Reading by name each time needs no watcher, and no guess about how the file gets replaced.

@@ -1,5 +1,5 @@
 import { readFile, stat } from 'node:fs/promises';
-import { fileURLToPath } from 'node:url';
+import * as nodeUrl from 'node:url';
 import { storageError } from '../base/errors.js';
 import { type Limits, limitError } from '../base/limits.js';
 import { type DeserializeOptions, type SerializeOptions, checkSerializer } from '../serializer-options.js';
@@ -16,7 +16,7 @@ export async function saveFile(
   checkSerializer(serializer, 'saveFile');
   const record = await serializer.serialize(value, options);
   try {
-    await writeAtomically(path instanceof URL ? fileURLToPath(path) : path, record);
+    await writeAtomically(path instanceof URL ? nodeUrl.fileURLToPath(path) : path, record);
   } catch (cause) {
     throw storageError('Writing the file', cause);
   }

@@ -5,7 +5,7 @@ import { setPriority } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
 import { runInNewContext, runInThisContext } from 'node:vm';
 import { unpack } from 'msgpackr';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { sameTree } from '../../src/record/trees.js';
 import { defineClass, defineValue, inspect, toDocument } from '../../src/index.js';
 import { CASES } from '../support/cases.js';
@@ -81,6 +81,36 @@ test('values from another realm come back as values of this one', () => {
   expect(describeValue(roundTrip(serializer, runInNewContext(source)))).toEqual(
     describeValue(runInThisContext(source)),
   );
+});
+
+test('a Date of fake timers is a Date, also once they are gone, and its subclass is not', () => {
+  vi.useFakeTimers({ now: 5 });
+  onTestFinished(() => void vi.useRealTimers());
+  const made = [new Date(), new (class Day extends Date {})()];
+  vi.useRealTimers();
+  expect(Object.getPrototypeOf(made[0])).not.toBe(Date.prototype);
+  expect(roundTrip(serializer, made[0])).toStrictEqual(new Date(5));
+  expect(codeOf(() => serializer.serializeSync(made[1]))).toBe('ERR_CLASS_NOT_ALLOWED');
+});
+
+test('a Date is a Date under any stand-in for its class', () => {
+  const wrapped = `const wrapper = Object.assign(function () {}, { prototype: Date.prototype });
+    Date.prototype.constructor = wrapper;
+    new Date(5)`;
+  expect(roundTrip(serializer, runInNewContext(wrapped))).toStrictEqual(new Date(5));
+
+  vi.stubGlobal('Date', class Frozen extends Date {});
+  onTestFinished(() => void vi.unstubAllGlobals());
+  expect(roundTrip(serializer, new Date(5)).getTime()).toBe(5);
+});
+
+test("a bundler's Buffer is a Buffer, and other subclasses of Uint8Array are refused", () => {
+  class Minified extends Uint8Array {
+    static isBuffer = (value) => value instanceof Minified;
+  }
+  expect(roundTrip(serializer, Minified.of(1, 2))).toStrictEqual(Buffer.of(1, 2));
+  for (const Bytes of [class extends Minified {}, class extends Uint8Array {}])
+    expect(codeOf(() => serializer.serializeSync(new Bytes(1)))).toBe('ERR_CLASS_NOT_ALLOWED');
 });
 
 async function fetchAnsweredWith(text) {

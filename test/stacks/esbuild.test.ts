@@ -13,6 +13,7 @@ write(
   import { Keyring, Serializer } from 'sealpack';
   import { SessionStore } from 'sealpack/express-session';
   import { SealedStore, memoryBackend } from 'sealpack/store';
+  import * as files from 'sealpack/node';
   // It names the AWS SDK, which is not installed.
   import * as wrappers from 'sealpack/wrappers';
 
@@ -25,17 +26,23 @@ write(
     .get('/regenerate', (request, response) => request.session.regenerate(() => response.end()))
     .get('/compress', (_, response) => response.json(serializer.deserializeSync(serializer.serializeSync('aaaa', { compress: true }))))
     .get('/copies', (_, response) => response.json(new Set([Serializer, require('sealpack').Serializer]).size))
-    .get('/wrappers', (_, response) => response.json(Object.keys(wrappers)))
+    .get('/wrappers', (_, response) => response.json(Object.keys({ ...files, ...wrappers })))
     .listen(0, '127.0.0.1', () => console.log('http://127.0.0.1:' + server.address().port));`,
 );
 
 const FORMATS = {
   cjs: { outfile: 'app.cjs' },
-  // Express needs this banner in an ES bundle. sealpack does not.
+  // The usual banner, which Express needs in an ES bundle. esbuild does not keep clear of its names.
   esm: {
     outfile: 'app.mjs',
+    minify: false,
     banner: {
-      js: "import { createRequire as forUrl } from 'node:module'; const require = forUrl(import.meta.url);",
+      js: `import { createRequire } from 'node:module';
+        import path, { dirname, join, resolve } from 'node:path';
+        import url, { fileURLToPath } from 'node:url';
+        const require = createRequire(import.meta.url);
+        const __filename = fileURLToPath(import.meta.url);
+        const __dirname = dirname(__filename);`,
     },
   },
 };

@@ -2,7 +2,7 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { chromium } from 'playwright-core';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { openPage } from '../support/browser.js';
 import { root } from '../support/setup.js';
 import { BUILD_TIMEOUT, NEXT, NEXT_START, SEALPACK_KEYS, loginFiles, project, visitor } from './project.js';
@@ -56,6 +56,17 @@ describe.for(['turbopack', 'webpack'])('built by %s, with no key and no next.con
       expect(await post('/api/edge', card)).toEqual({ runtime: 'edge', visits, number: '4242', items });
     await visit('/api/cart', { method: 'DELETE' });
     expect([...visit.cookies.keys()]).toEqual(['edge']);
+  });
+
+  test("the edge runtime's Buffer and Date are stored, and its console shows no secret", async () => {
+    let log = '';
+    const visit = visitor(await serve(NEXT_START, { SEALPACK_KEYS }, (printed) => (log = printed)));
+    expect((await visit('/api/edge-values')).text).toBe('["6162",5]');
+    await vi.waitFor(() => expect(log).toContain('The end.'), { timeout: 30_000 });
+    expect(log.match(/holder: 'Ada', number: '\[encrypted\]'/g)).toHaveLength(2);
+    expect(log).toContain("owner: 'Grace'");
+    expect(log).toContain('secret: [hidden]');
+    expect(log).not.toContain("'4242'");
   });
 
   test("a page reads a route handler's record, and a shared serializer works or says there are two copies", async () => {

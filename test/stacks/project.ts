@@ -46,12 +46,12 @@ export async function project(template) {
     attempt: (parameters, env) => run(process.execPath, parameters, settings(env)),
     /** Runs Node, which must succeed, and gives its output. */
     node: (parameters, env) => output(process.execPath, parameters, settings(env)),
-    serve: (parameters, env) => serve(parameters, settings(env)),
+    serve: (parameters, env, onOutput) => serve(parameters, settings(env), onOutput),
   };
 }
 
 /** Runs a server until the test ends, and gives the first loopback address that it prints. */
-function serve(parameters, { cwd, env }) {
+function serve(parameters, { cwd, env }, onOutput) {
   const child = spawn(process.execPath, parameters, { cwd, env: { ...process.env, ...env } });
   const exited = new Promise((resolve) => child.on('exit', resolve));
   onTestFinished(() => {
@@ -63,6 +63,7 @@ function serve(parameters, { cwd, env }) {
     for (const stream of [child.stdout, child.stderr]) {
       stream.on('data', (chunk) => {
         printed += chunk;
+        onOutput?.(printed);
         const [address] = /http:\/\/127\.0\.0\.1:\d+(?=\s)/.exec(printed) ?? [];
         if (address) resolve(address);
       });

@@ -1,7 +1,8 @@
 // express-session expects a store to inherit from its Store, which builds its Session and Cookie objects. We
 // cannot import it: Fastify applications do not have it, and a bundler follows no lazy require. So the classes
 // are taken from a session that express-session has made.
-import { createRequire } from 'node:module';
+// As a namespace, because the usual banner of an ES bundle declares createRequire itself.
+import * as nodeModule from 'node:module';
 import { usageError } from '../../base/errors.js';
 import type { Framework } from './contract.js';
 
@@ -21,7 +22,7 @@ export function classesOf(session: Framework): ExpressClasses {
 export function installedClasses(): ExpressClasses {
   for (const base of [process.argv[1], `${process.cwd()}/`]) {
     try {
-      const { Session, Cookie } = createRequire(base!)('express-session');
+      const { Session, Cookie } = nodeModule.createRequire(base!)('express-session');
       return { Session, cookiePrototype: Cookie.prototype };
     } catch {
       // The next place may have it.

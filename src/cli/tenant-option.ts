@@ -5,7 +5,8 @@ import type { ListingKeyProvider } from '../keys/key.js';
 import type { Serializer } from '../serializer.js';
 import { SealedStore } from '../store/sealed-store.js';
 import { TenantKeys, type TenantStatus } from '../store/tenants/tenant-keys.js';
-import { commandError } from './output.js';
+import type { LoadedKeys } from './key-options.js';
+import { type OutputOptions, commandError, print, printNotice } from './output.js';
 import { type StoreOptions, withStore } from './store-url.js';
 
 export interface TenantOptions extends StoreOptions {
@@ -59,4 +60,16 @@ export async function withTenant<T>(
     }
     return use({ provider: tenants.keysOf(tenant), status });
   });
+}
+
+/** For a rotation to the tenant's current key. */
+export function keysOfTenant(root: Serializer, { provider, status }: Tenant): LoadedKeys {
+  // A tenant's newest key writes at once, whatever this machine's clock says.
+  const keyring = status.keys.map(({ id }) => ({ id, activeFrom: undefined }));
+  return { serializer: root.withKeys(provider), provider, keyring };
+}
+
+export function reportNothingToRotate(options: OutputOptions): void {
+  printNotice(options, 'SEALPACK_TENANT_ERASED', 'This tenant was erased, so it has no records to move.');
+  print(options, { scanned: 0, rotated: 0, failed: 0 }, ['0 scanned, 0 rotated, 0 failed']);
 }

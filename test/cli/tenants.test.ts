@@ -2,7 +2,7 @@ import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'libsql';
 import { expect, test } from 'vitest';
-import { Keyring } from '../../src/index.js';
+import { Keyring, inspect } from '../../src/index.js';
 import { SealedStore, TenantKeys, sqliteBackend } from '../../src/store/index.js';
 import {
   cli,
@@ -25,8 +25,8 @@ async function withTenant(name = 'acme') {
   const store = new SealedStore({ serializer, backend, namespace: 'tenant-keys' });
   const tenants = new TenantKeys({ store, cacheFor: 0 });
   const own = serializer.withKeys(tenants.keysOf(name));
-  const run = (parameters, { input, env } = {}) =>
-    cli(['tenants', parameters[0], '--namespace', 'tenant-keys', ...parameters.slice(1)], {
+  const run = (parameters, { input, env, namespace = 'tenant-keys' } = {}) =>
+    cli(['tenants', parameters[0], '--namespace', namespace, ...parameters.slice(1)], {
       input,
       env: { SEALPACK_KEYS: entryOf(key), SEALPACK_STORE_URL: `sqlite:${path}`, ...env },
     });
@@ -34,7 +34,11 @@ async function withTenant(name = 'acme') {
     const result = await run([...parameters, '--json'], options);
     return result.status === 0 ? JSON.parse(result.stdout) : [result.status, asides(result)[0].error.code];
   }
-  return { store, tenants, own, run, json, record: await own.serialize('value') };
+  const asTenant = (...parameters) =>
+    cli([...parameters, '--tenant', name, '--tenant-namespace', 'tenant-keys', '--json'], {
+      env: { SEALPACK_KEYS: entryOf(key), SEALPACK_STORE_URL: `sqlite:${path}` },
+    });
+  return { backend, asTenant, store, tenants, own, run, json, record: await own.serialize('value') };
 }
 
 test('show, rotate and retire', async () => {
@@ -56,6 +60,29 @@ test('show, rotate and retire', async () => {
   expect(await own.deserialize(record)).toBe('value');
   expect(await json(['retire', 'acme', old, '--cache-for', '0'])).toMatchObject({ retired: old });
   await rejects(own.deserialize(record), 'ERR_KEY_NOT_FOUND');
+});
+
+test("rotate --tenant moves a tenant's files", async () => {
+  const { asTenant, tenants, own, record } = await withTenant();
+  const file = join(scratchFolder(), 'file.sealed');
+  writeFileSync(file, record);
+  const id = await tenants.rotate('acme');
+  expect(JSON.parse((await asTenant('rotate', file)).stdout)).toMatchObject({ rotated: 1, failed: 0 });
+  expect([inspect(readFileSync(file)).keyId, await own.deserialize(readFileSync(file))]).toEqual([
+    id,
+    'value',
+  ]);
+  await tenants.erase('acme');
+  expect(JSON.parse((await asTenant('rotate', file)).stdout)).toEqual({ scanned: 0, rotated: 0, failed: 0 });
+});
+
+test("store rotate --tenant counts the tenant's record under a retired key as failed", async () => {
+  const { asTenant, backend, tenants, own, record } = await withTenant();
+  await new SealedStore({ serializer: own, backend, namespace: 'notes' }).set('a', 1);
+  await tenants.rotate('acme');
+  await tenants.retire('acme', inspect(record).keyId);
+  const { status, stdout } = await asTenant('store', 'rotate', '--all');
+  expect([status, JSON.parse(stdout)]).toMatchObject([1, { scanned: 1, failed: 1 }]);
 });
 
 test("erase asks for the tenant's name again", async () => {
@@ -86,10 +113,10 @@ test('a wrong name, namespace or root key is no success, and changes nothing', a
     ['show', 'acne'],
     ['rotate', 'acne'],
     ['erase', 'acne', '--yes'],
-    ['erase', 'acme', '--yes', '--namespace', 'tenants'],
   ]) {
     expect(await json(parameters)).toEqual([1, 'ERR_NOT_FOUND']);
   }
+  expect(await json(['erase', 'acme', '--yes'], { namespace: 'tenants' })).toEqual([1, 'ERR_NOT_FOUND']);
   const env = { SEALPACK_KEYS: entryOf(nextKey) };
   expect(await json(['erase', 'acme', '--yes', '--force'], { env })).toEqual([1, 'ERR_KEY_NOT_FOUND']);
   expect(await store.keyUsage()).toEqual({ k1: 1 });
@@ -116,15 +143,15 @@ test("after the manual's runbook, a backup of the key store no longer undoes the
     const store = new SealedStore({ serializer, backend, namespace: 'tenant-keys' });
     return serializer.withKeys(new TenantKeys({ store }).keysOf(tenant));
   }
-  const erased = await tenantIn('app.db', 'acme').serialize('erased');
-  const spared = await tenantIn('app.db', 'globex').serialize('spared');
-  copyFileSync(join(cwd, 'app.db'), join(cwd, 'backup.db'));
+  const erased = await tenantIn('keys.db', 'acme').serialize('erased');
+  const spared = await tenantIn('keys.db', 'globex').serialize('spared');
+  copyFileSync(join(cwd, 'keys.db'), join(cwd, 'backup.db'));
   expect(await tenantIn('backup.db', 'acme').deserialize(erased)).toBe('erased');
 
   const [, commands] = /^```sh\n([^]*?)^```$/m.exec(readFileSync(join(root, 'docs/tenants.md'), 'utf8'));
   const script = commands.replaceAll('npx sealpack', '"$NODE" "$CLI"').replace('10m', '0s');
   await output('bash', ['-eu', '-c', script], { cwd, env: { NODE: process.execPath, CLI: cliPath } });
   await rejects(tenantIn('backup.db', 'acme').deserialize(erased), 'ERR_KEY_PROVIDER');
-  await rejects(tenantIn('app.db', 'acme').deserialize(erased), 'ERR_KEY_ERASED');
-  expect(await tenantIn('app.db', 'globex').deserialize(spared)).toBe('spared');
+  await rejects(tenantIn('keys.db', 'acme').deserialize(erased), 'ERR_KEY_ERASED');
+  expect(await tenantIn('keys.db', 'globex').deserialize(spared)).toBe('spared');
 });

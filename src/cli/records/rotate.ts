@@ -11,9 +11,16 @@ import { type KeyOptions, type LoadedKeys, addSealingOptions, loadKeys } from '.
 import { type OutputOptions, printError } from '../output.js';
 import { Progress, interruption } from '../progress.js';
 import { announceTarget, reportRotation } from '../rotation-report.js';
+import {
+  type TenantOptions,
+  addTenantOptions,
+  keysOfTenant,
+  reportNothingToRotate,
+  withTenant,
+} from '../tenant-option.js';
 import { savedRecord } from './saved-record.js';
 
-interface Options extends KeyOptions, OutputOptions {
+interface Options extends KeyOptions, TenantOptions, OutputOptions {
   context?: string;
 }
 
@@ -75,8 +82,7 @@ async function rotateFile(keys: LoadedKeys, path: string, context: string | unde
   return true;
 }
 
-async function rotateFiles(paths: string[], options: Options): Promise<void> {
-  const keys = await loadKeys(options);
+async function rotateFiles(keys: LoadedKeys, paths: string[], options: Options): Promise<void> {
   const target = announceTarget(options, keys.keyring);
   const signal = interruption();
   const progress = new Progress(paths.length, options);
@@ -96,12 +102,20 @@ async function rotateFiles(paths: string[], options: Options): Promise<void> {
   signal.throwIfAborted();
 }
 
+async function rotate(paths: string[], options: Options): Promise<void> {
+  const root = await loadKeys(options);
+  await withTenant(root.serializer, undefined, options, async (tenant) => {
+    if (tenant?.status.state === 'erased') return reportNothingToRotate(options);
+    await rotateFiles(tenant ? keysOfTenant(root.serializer, tenant) : root, paths, options);
+  });
+}
+
 export function addRotateCommand(program: Command): void {
   const command = program
     .command('rotate')
     .description('seal files again under the current key; safe to interrupt')
     .argument('<file...>', 'records as bytes, text or documents, or streams')
     .option('--context <text>', 'the context that the files were written with')
-    .action(rotateFiles);
-  addSealingOptions(command);
+    .action(rotate);
+  addTenantOptions(addSealingOptions(command), 'SEALPACK_STORE_URL');
 }

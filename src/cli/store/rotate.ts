@@ -5,13 +5,20 @@ import type { Backend } from '../../store/backend.js';
 import { checkNamespace } from '../../store/location.js';
 import { type RotationProgress, keyIdOf, rotateAll, totalOf } from '../../store/rotation.js';
 import { Shelf, namespacesOf } from '../../store/shelf.js';
-import { isTenantKeyId } from '../../store/tenants/record.js';
+import { isTenantKeyId, markOf } from '../../store/tenants/record.js';
 import { type KeyOptions, type LoadedKeys, addSealingOptions, loadKeys } from '../key-options.js';
-import { type OutputOptions, counted, print, printError, printNotice } from '../output.js';
+import { type OutputOptions, counted, printError, printNotice } from '../output.js';
 import { Progress, interruption } from '../progress.js';
 import { announceTarget, reportRotation } from '../rotation-report.js';
 import { type OtherPrefixes, withStore } from '../store-url.js';
-import { type Tenant, type TenantOptions, addTenantOptions, withTenant } from '../tenant-option.js';
+import {
+  type Tenant,
+  type TenantOptions,
+  addTenantOptions,
+  keysOfTenant,
+  reportNothingToRotate,
+  withTenant,
+} from '../tenant-option.js';
 import { type Census, censusOf, pointOutIfEmpty, pointOutOtherPrefixes, totalsOf } from './census.js';
 
 interface Options extends KeyOptions, TenantOptions, OutputOptions {
@@ -31,11 +38,10 @@ function rootKeys(keys: LoadedKeys): Keys {
   return { ...keys, covers };
 }
 
-function tenantKeys(root: Serializer, { provider, status }: Tenant): Keys {
-  // A tenant's newest key writes at once, whatever this machine's clock says.
-  const keyring = status.keys.map(({ id }) => ({ id, activeFrom: undefined }));
-  const covers = (keyId: string): boolean => keyring.some(({ id }) => id === keyId);
-  return { serializer: root.withKeys(provider), provider, keyring, covers };
+function tenantKeys(root: Serializer, tenant: Tenant): Keys {
+  const mark = markOf(tenant.status.keys[0]!.id);
+  // A record under a key that was retired or lost is still this tenant's, and must count as failed.
+  return { ...keysOfTenant(root, tenant), covers: (keyId) => markOf(keyId) === mark };
 }
 
 function limitedTo(backend: Backend, { covers }: Keys): Backend {
@@ -109,10 +115,7 @@ async function rotate(url: string | undefined, options: Options): Promise<void> 
   if (!all) checkNamespace(namespace);
   const root = await loadKeys(options);
   await withTenant(root.serializer, url, options, async (tenant) => {
-    if (tenant?.status.state === 'erased') {
-      printNotice(options, 'SEALPACK_TENANT_ERASED', 'This tenant was erased, so it has no records to move.');
-      return print(options, { scanned: 0, rotated: 0, failed: 0 }, ['0 scanned, 0 rotated, 0 failed']);
-    }
+    if (tenant?.status.state === 'erased') return reportNothingToRotate(options);
     const keys = tenant ? tenantKeys(root.serializer, tenant) : rootKeys(root);
     await withStore(url, options, (backend, otherPrefixes) =>
       rotateStore(keys, backend, otherPrefixes, options),

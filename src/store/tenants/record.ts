@@ -8,7 +8,7 @@ import { SealpackError, quote, usageError } from '../../base/errors.js';
 import { KEY_LENGTH } from '../../crypto/aead.js';
 
 export interface StoredKey {
-  /** The tenant's mark, a dot, and a number that counts its keys. */
+  /** The tenant's mark, a dot, and a number that rises with each of its keys. */
   id: string;
   secret: Uint8Array;
   /** From when it writes, in milliseconds since 1970. */
@@ -44,6 +44,11 @@ const KEY_ID = /^(t[\da-f]{12})\.([1-9]\d{0,14})$/;
 /** True if the id has the form that a tenant's keys have. */
 export function isTenantKeyId(id: string): boolean {
   return KEY_ID.test(id);
+}
+
+/** What the ids of one tenant's keys share. */
+export function markOf(id: string): string | undefined {
+  return KEY_ID.exec(id)?.[1];
 }
 
 /**
@@ -89,11 +94,21 @@ export function writingKey<K extends { activeFrom: number }>(
 export function newTenant(now: number): ActiveTenant {
   const mark = `t${bytesToHex(crypto.getRandomValues(new Uint8Array(6)))}`;
   const empty = { mark, revision: 0, lastNumber: 0, keys: [], searchKeys: [] };
-  return withNewKey(withNewKey(empty, 'keys', now), 'searchKeys', now);
+  return withNewKey(withNewKey(empty, 'keys', now, 1), 'searchKeys', now, 1);
 }
 
-export function withNewKey(tenant: ActiveTenant, kind: KeyKind, activeFrom: number): ActiveTenant {
-  const lastNumber = tenant.lastNumber + 1;
+/** A store that was restored has forgotten its newest keys. A step by one would give their ids out again. */
+function randomStep(): number {
+  return 1 + (crypto.getRandomValues(new Uint32Array(1))[0]! % 2 ** 24);
+}
+
+export function withNewKey(
+  tenant: ActiveTenant,
+  kind: KeyKind,
+  activeFrom: number,
+  step: number = randomStep(),
+): ActiveTenant {
+  const lastNumber = tenant.lastNumber + step;
   const secret = crypto.getRandomValues(new Uint8Array(KEY_LENGTH));
   const key = { id: `${tenant.mark}.${lastNumber}`, secret, activeFrom };
   return { ...tenant, revision: tenant.revision + 1, lastNumber, [kind]: [key, ...tenant[kind]] };

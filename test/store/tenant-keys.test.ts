@@ -340,6 +340,35 @@ describe('a key store that cannot give the keys is no erasure', () => {
     expect(warnings()).toEqual(['SEALPACK_TENANT_KEYS_LOST']);
   });
 
+  test.each(['this', 'another'])(
+    'a busy process warns of a loss, also if %s one makes new keys',
+    async (who) => {
+      // A warning is given once, so this needs modules of its own.
+      vi.resetModules();
+      const fleet = (await import('./tenant-parts.js')).fleetOn();
+      const [here, warnings] = [fleet.join(), watchWarnings()];
+      const serve = (tenant) => here.of(tenant).serialize(1);
+      for (const tenant of ['acme', 'globex']) await serve(tenant);
+      await here.keyStore.delete('acme');
+      fleet.clock.time += CACHE_FOR;
+      await serve('globex');
+      if (who === 'another') await fleet.join().of('acme').serialize(1);
+      expect(warnings()).toEqual([]);
+      await serve('acme');
+      expect(warnings()).toEqual(['SEALPACK_TENANT_KEYS_LOST']);
+    },
+  );
+
+  test('when it was restored, and then no new key takes the id of a lost one', async () => {
+    const { here, there } = await pair();
+    const backup = await here.keyStore.get('acme');
+    await here.tenants.rotate('acme');
+    const lost = await here.of('acme').serialize(1);
+    await here.keyStore.set('acme', backup);
+    await there.tenants.rotate('acme');
+    await rejects(there.of('acme').deserialize(lost), 'ERR_KEY_NOT_FOUND');
+  });
+
   test('when the root key is wrong, and then no write replaces them', async () => {
     const { join, there, record } = await pair();
     const astray = join({ keys: new Keyring([generateKey()]) });
@@ -406,7 +435,7 @@ describe('loads', () => {
 
   test('a new key is found right after a made-up id, and an outage is not "no such key"', async () => {
     const { here, there, record } = await pair();
-    const madeUp = sealedUnder(withNumber(keyIdOf(record), 99));
+    const madeUp = sealedUnder(withNumber(keyIdOf(record), 1e12));
     await rejects(here.of('acme').deserialize(madeUp), 'ERR_KEY_NOT_FOUND');
     await there.tenants.rotate('acme');
     expect(await here.of('acme').deserialize(await there.of('acme').serialize(2))).toBe(2);

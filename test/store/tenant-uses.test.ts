@@ -8,10 +8,11 @@ import { SealedCookie } from '../../src/integrations/cookie.js';
 import { SessionStore } from '../../src/integrations/express-session.js';
 import { KeyvSealed } from '../../src/integrations/keyv.js';
 import { Sessions } from '../../src/sessions/index.js';
-import { SealedStore, TokenCache } from '../../src/store/index.js';
+import { SealedStore, TokenCache, memoryBackend } from '../../src/store/index.js';
 import { expressApp, fastifyApp } from '../integrations/session-apps.js';
 import { Box, codeOf, collect, rejects } from '../support/setup.js';
-import { CACHE_FOR, fleetOn, times } from './tenant-parts.js';
+import { CACHE_FOR, fleetOn, outcomeOf, times } from './tenant-parts.js';
+import { unreliable } from './token-parts.js';
 
 const requestWith = (setCookie) => ({ headers: new Headers({ cookie: setCookie.split(';')[0] }) });
 
@@ -128,6 +129,35 @@ test('tokens: one that was loaded during the erasure is not kept in memory', asy
   await cache.get('api', load);
   await rejects(cache.get('api', load), 'ERR_KEY_ERASED');
   await cache.flush();
+});
+
+test('tokens: one that an outage left in memory is not served after an erasure', async () => {
+  const { storeOf, tenants } = fleetOn().join();
+  const link = unreliable(memoryBackend());
+  const cache = new TokenCache({ store: storeOf('acme', 't', { backend: link.backend, onError() {} }) });
+  const load = () => ((link.isDown = true), { value: 'token', ttl: 3_600_000 });
+  expect([await cache.get('api', load), await cache.get('api', load)]).toEqual(['token', 'token']);
+  await tenants.erase('acme');
+  await rejects(cache.get('api', load), 'ERR_KEY_ERASED');
+  link.isDown = false;
+  await cache.flush();
+});
+
+test("tokens: one cache for all tenants gives none the token of another's load", async () => {
+  const { serializer, tenants, storeOf } = fleetOn().join();
+  const tenant = new AsyncLocalStorage();
+  const ofRequest = serializer.withKeys({
+    currentKey: () => tenants.keysOf(tenant.getStore()).currentKey(),
+    keyById: (id) => tenants.keysOf(tenant.getStore()).keyById(id),
+  });
+  const cache = new TokenCache({ store: storeOf('all', 't', { serializer: ofRequest }) });
+  const get = (name) =>
+    outcomeOf(tenant.run(name, () => cache.get('api', () => ({ value: name, ttl: 60_000 }))));
+  expect(await Promise.all(['acme', 'globex', 'acme'].map(get))).toEqual([
+    'acme',
+    'ERR_KEY_NOT_FOUND',
+    'acme',
+  ]);
 });
 
 test('Keyv', async () => {

@@ -33,6 +33,8 @@ interface Traffic {
   creating?: Promise<Sighting> | undefined;
 }
 
+type Version = Pick<Sighting, 'revision' | 'mark'>;
+
 /** The least time between two reads of one tenant that unknown ids cause in vain. */
 const MISS_COOLDOWN_MS = 250;
 
@@ -41,6 +43,8 @@ export class TenantCache {
   readonly #settings: CacheSettings;
   /** The one that was read longest ago comes first. */
   readonly #sightings = new Map<string, Sighting>();
+  /** What is left of the sightings that were dropped last, so that a loss is still noticed. */
+  readonly #dropped = new Map<string, Version>();
   readonly #traffic = new Map<string, Traffic>();
   #order = 0;
 
@@ -169,7 +173,7 @@ export class TenantCache {
     const { last } = traffic;
     if (last && last.arrived > asked.order && last.sighting.revision > sighting.revision)
       return last.sighting;
-    if (before && before.revision > sighting.revision) warnOfLoss();
+    if (isLoss(before ?? this.#dropped.get(tenant), sighting)) warnOfLoss();
     traffic.last = { sighting, arrived: ++this.#order };
     this.#remember(tenant, sighting);
     return sighting;
@@ -177,12 +181,23 @@ export class TenantCache {
 
   #remember(tenant: string, sighting: Sighting): void {
     this.#sightings.delete(tenant);
+    this.#dropped.delete(tenant);
     for (const [name, oldest] of this.#sightings) {
       if (this.#sightings.size < this.#settings.cacheSize && this.#isCurrent(oldest)) break;
       this.#sightings.delete(name);
+      if (this.#dropped.size >= this.#settings.cacheSize)
+        this.#dropped.delete(this.#dropped.keys().next().value!);
+      this.#dropped.set(name, { revision: oldest.revision, mark: oldest.mark });
     }
     this.#sightings.set(tenant, sighting);
   }
+}
+
+function isLoss(before: Version | undefined, after: Version): boolean {
+  if (!before) return false;
+  // Another process may have made new keys in place of the lost ones.
+  const isRemade = before.mark !== undefined && after.mark !== undefined && before.mark !== after.mark;
+  return isRemade || before.revision > after.revision;
 }
 
 function warnOfLoss(): void {

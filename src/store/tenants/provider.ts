@@ -101,7 +101,8 @@ function orForSync<T>(syncError: () => SealpackError, promise: Promise<T>): Expl
 function notLoaded(): SealpackError {
   return usageError(
     "This tenant's keys are not loaded, and a synchronous call cannot wait for them. Await tenants.load(tenant) " +
-      'at the start of each request, with { create: true } if it may write.',
+      'at the start of each request, with { create: true } if it may write. If you did, cacheFor is over or ' +
+      'cacheSize is too small.',
   );
 }
 

@@ -59,6 +59,8 @@ interface Progress {
   stage: 'waiting' | 'loading' | 'loaded';
   /** The calls that share the refresh, and have not timed out. */
   callers: number;
+  /** A record under the keys of the call that started it. */
+  witness: Promise<Uint8Array>;
 }
 
 type EntryWithToken<T> = Entry<T> & { token: Token<T> };
@@ -176,21 +178,31 @@ export class TokenCache<T = unknown> {
 
     const replaces = token && entry.generation;
     const running = this.#refreshes.get(request.id);
-    const refreshed = waitFor(running ?? this.#startRefresh(request, replaces), request, !running).then(
-      (outcome) => {
-        // A refresh that began before this call may know nothing of an `expire` or a `delete` that came between.
-        const isAnswer = !running || (running.replaces === replaces && outcome.generation !== replaces);
-        if (isAnswer) return outcome.token.value;
-        return this.#entries.isValid(token) ? token!.value : this.#get(request);
-      },
-    );
+    const waiting = running
+      ? this.#join(running, request)
+      : waitFor(this.#startRefresh(request, replaces), request, true);
+    const refreshed = waiting.then((outcome) => {
+      // A refresh that began before this call may know nothing of an `expire` or a `delete` that came between.
+      const isAnswer = !running || (running.replaces === replaces && outcome.generation !== replaces);
+      if (isAnswer) return outcome.token.value;
+      return this.#entries.isValid(token) ? token!.value : this.#get(request);
+    });
     if (!this.#entries.isValid(token)) return refreshed;
     const fallBack = (): T | Promise<T> => (this.#entries.isValid(token) ? token!.value : refreshed);
     return within(PATIENCE_MS, refreshed.catch(fallBack), fallBack);
   }
 
+  /** A provider may follow the request. A caller with another tenant's keys must not share this one's token. */
+  async #join(refresh: Refresh<T>, request: Request<T>): Promise<EntryWithToken<T>> {
+    const opening = refresh.progress.witness.then((record) =>
+      this.#entries.store.serializer.deserialize(record),
+    );
+    return (await Promise.all([waitFor(refresh, request, false), opening]))[0];
+  }
+
   #startRefresh(request: Request<T>, replaces: string | undefined): Refresh<T> {
-    const progress: Progress = { stage: 'waiting', callers: 0 };
+    const witness = this.#entries.store.serializer.serialize(null);
+    const progress: Progress = { stage: 'waiting', callers: 0, witness };
     const outcome = this.#refresh(request, progress).finally(() => {
       if (this.#refreshes.get(request.id) === refresh) this.#refreshes.delete(request.id);
     });
@@ -203,6 +215,7 @@ export class TokenCache<T = unknown> {
 
   async #refresh(request: Request<T>, progress: Progress): Promise<EntryWithToken<T>> {
     const { id } = request;
+    const witness = await progress.witness;
     // If this process died during the next load, the token in memory would be lost with it.
     await this.#unsaved.save(id);
     const holder = new LeaseHolder(this.#entries, id, this.#unsaved.stuckHolder(id));
@@ -220,7 +233,8 @@ export class TokenCache<T = unknown> {
         // After an outage, the last holder may be about to store the successor of the token that is here.
         await sleep(this.#entries.leaseTime / 2);
       } else if (isTaken) {
-        return this.#load(request, progress, holder, stored!, entry!.token);
+        const call = this.#unsaved.begin(id, holder.name, stored!, witness);
+        return this.#load(request, progress, holder, call, entry!.token);
       } else if (this.#entries.isValid(entry?.token)) {
         // Not yet due, or valid while another process refreshes it.
         return entry as EntryWithToken<T>;
@@ -238,10 +252,9 @@ export class TokenCache<T = unknown> {
     { id, load, timeout }: Request<T>,
     progress: Progress,
     holder: LeaseHolder<T>,
-    stored: Entry<T>,
+    call: Load,
     previous: Token<T> | undefined,
   ): Promise<EntryWithToken<T>> {
-    const call = this.#unsaved.begin(id, holder.name, stored);
     progress.stage = 'loading';
     const abort = new AbortController();
     const previousValue = this.#entries.isKept(previous) ? previous!.value : undefined;

@@ -31,6 +31,8 @@ export interface Load {
   /** Later loads have higher numbers: of this process, and of all processes in that generation. */
   readonly order: number;
   readonly turn: number;
+  /** A record under the keys of the call that began it. Who cannot open it does not get the token from memory. */
+  readonly witness: Uint8Array;
 }
 
 interface Unsaved<T> extends Load {
@@ -58,8 +60,13 @@ export class UnsavedTokens<T> {
     this.#entries = entries;
   }
 
-  begin(id: string, holder: string, { generation: from, turns: turn = 0 }: Entry<T>): Load {
-    const load = { id, holder, from, to: generationAfter(from), order: this.#loads++, turn };
+  begin(
+    id: string,
+    holder: string,
+    { generation: from, turns: turn = 0 }: Entry<T>,
+    witness: Uint8Array,
+  ): Load {
+    const load = { id, holder, from, to: generationAfter(from), order: this.#loads++, turn, witness };
     this.#awaited.add(load);
     return load;
   }
@@ -93,11 +100,18 @@ export class UnsavedTokens<T> {
     });
     // Nothing watches a copied token, so it may have been replaced or deleted long ago.
     if (unsaved.state === 'copied') return compared;
-    const fromMemory = (): Entry<T> | Promise<Entry<T> | undefined> =>
-      this.#isCurrent(unsaved) && this.#entries.isValid(unsaved.token)
-        ? { generation: unsaved.to, token: unsaved.token }
-        : compared;
-    const orFromMemory = compared.catch((error: unknown) => (isBadRecord(error) ? compared : fromMemory()));
+    let denial: SealpackError | undefined;
+    const checked = this.#entries.store.serializer.deserialize(unsaved.witness).catch((error: unknown) => {
+      if (isBadRecord(error)) denial = error;
+    });
+    const fromMemory = (): Entry<T> | Promise<Entry<T> | undefined> => {
+      if (denial) throw denial;
+      const isUsable = this.#isCurrent(unsaved) && this.#entries.isValid(unsaved.token);
+      return isUsable ? { generation: unsaved.to, token: unsaved.token } : compared;
+    };
+    const orFromMemory = compared.catch((error: unknown) =>
+      isBadRecord(error) ? compared : checked.then(fromMemory),
+    );
     return within(PATIENCE_MS, orFromMemory, fromMemory);
   }
 

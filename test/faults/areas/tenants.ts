@@ -46,6 +46,8 @@ export const FAULTS = [
       [record, 'Object.keys(record!).length === 1', 'true'],
       [record, 'index <= keys.indexOf', 'index === keys.indexOf'],
       [record, 'index <= keys.indexOf', 'index < keys.indexOf'],
+      [record, 'tenant.lastNumber + step', 'tenant.lastNumber + 1'],
+      [cache, 'before ?? this.#dropped.get(tenant)', 'before'],
     ],
   },
   {
@@ -58,6 +60,14 @@ export const FAULTS = [
       [record, 'mark === known.mark', 'true'],
       [cache, 'traffic.nextRead ??=', 'traffic.nextRead ='],
       [cache, 'this.#sightings.size < this.#settings.cacheSize', 'true'],
+    ],
+  },
+  {
+    promise: 'A token in memory goes to no other tenant, and not to an erased one',
+    tests: ['test/store/tenant-uses.test.ts'],
+    faults: [
+      without('store/tokens/unsaved.ts', 'if (denial) throw denial;'),
+      ['store/tokens/token-cache.ts', 'this.#entries.store.serializer.deserialize(record)', 'record'],
     ],
   },
   {

@@ -416,3 +416,36 @@ test("a tenant's keys work once they are loaded", async () => {
   await tenants.load((current.tenant = 'without keys'));
   expect(await find.execute({ e: 'a' })).toEqual([]);
 });
+
+test('a prepared statement with its values in it works for the tenant that runs it', async () => {
+  const { tenants, current, options } = tenancy();
+  const column = emailColumn(options);
+  const table = usersWith(column);
+  await tenants.load((current.tenant = 'preparer'), { create: true });
+  const add = db.insert(table).values({ email: 'a' }).prepare('add literal');
+  const change = db.update(table).set({ email: 'b' }).where(matches(table.email, 'A')).prepare('set literal');
+  const find = db
+    .select({ id: table.id })
+    .from(table)
+    .where(matchesAny(table.email, ['B']))
+    .prepare('find literal');
+  for (const [tenant, id] of [
+    ['acme', 3],
+    ['bolt', 4],
+  ]) {
+    await tenants.load((current.tenant = tenant), { create: true });
+    const held = async () =>
+      column.open((await rows('SELECT email FROM users WHERE id = $1', [id]))[0].email);
+    await add.execute();
+    expect(await held()).toBe('a');
+    await change.execute();
+    expect(await held()).toBe('b');
+    expect(await find.execute()).toEqual([{ id }]);
+  }
+});
+
+test('a search works with its parameters in the text, and in a database that is not sealed', async () => {
+  const bob = matches(users.email, 'BOB@x');
+  expect(await drizzle(pool).select().from(users).where(bob)).toMatchObject([{ id: 2 }]);
+  expect(await all().where(sql`${bob}`.inlineParams())).toMatchObject([{ id: 2 }]);
+});

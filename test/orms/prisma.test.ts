@@ -296,23 +296,145 @@ describe('reads', () => {
     ]);
   });
 
-  test('extensions that came before see values', async () => {
-    const earlier = plain.$extends({
-      result: { user: { shout: { needs: { email: true }, compute: ({ email }) => email.toUpperCase() } } },
-      query: {
-        user: { create: ({ args, query }) => query({ ...args, data: { ...args.data, ssn: 'added' } }) },
-      },
-    });
-    const client = clientWith({}, earlier);
-    expect(await client.user.create({ data: fresh })).toMatchObject({ shout: 'NEW@X', ssn: 'added' });
-    expect((await client.user.findUnique({ where: ada, select: { shout: true } })).shout).toBe('ADA@X');
-    expect(await stored(fields['User.ssn'])).toEqual(['1', null, 'added']);
-  });
-
   test('plaintext and a cell of another column are errors', async () => {
     await rows("UPDATE users SET ssn_cell = CASE id WHEN 1 THEN 'plain' ELSE email END");
     await rejects(user.findUnique({ where: one }), 'ERR_MALFORMED');
     await rejects(user.findUnique({ where: { id: 2 } }), 'ERR_AUTHENTICATION');
+  });
+});
+
+describe('other extensions', () => {
+  const signUp = (client) =>
+    client.$extends({ model: { user: { signUp: (data) => client.user.create({ data }) } } });
+  const addingSsn = {
+    result: { user: { shout: { needs: { email: true }, compute: ({ email }) => email.toUpperCase() } } },
+    query: {
+      user: { create: ({ args, query }) => query({ ...args, data: { ...args.data, ssn: 'added' } }) },
+    },
+  };
+  const throughParent = {
+    model: {
+      user: {
+        create(given) {
+          return this.$parent.user.create(given);
+        },
+        rename(email, name) {
+          return this.$parent.user.update({ where: { email }, data: { name } });
+        },
+      },
+    },
+  };
+
+  test.each([
+    ['before sealFields', () => clientWith({}, plain.$extends(signUp))],
+    ['that is sealFields again', () => clientWith({}, prisma)],
+    ['that is sealFields again, after another', () => clientWith({}, prisma.$extends(addingSsn))],
+  ])('one %s is refused', (_name, make) => refuses(make, /once, and before/));
+
+  test.each([
+    ['the client that it extends', () => prisma.$extends(signUp).user.signUp(fresh)],
+    ['$parent', () => prisma.$extends(throughParent).user.create({ data: fresh })],
+    [
+      '$parent, under another',
+      () => prisma.$extends(throughParent).$extends(addingSsn).user.create({ data: fresh }),
+    ],
+  ])('a write through %s leaves only cells', async (_name, write) => {
+    expect(await write()).toMatchObject(fresh);
+    expect(await emails()).toEqual(['Ada@x', 'bob@x', 'new@x']);
+  });
+
+  test('hooks see values, in their order, and what they add is sealed', async () => {
+    const seen = [];
+    const watching = (name) => ({
+      query: {
+        async $allOperations({ args, query }) {
+          seen.push([name, args.data.email, args.data.ssn]);
+          const row = await query(args);
+          seen.push([name, row.email]);
+          return row;
+        },
+      },
+    });
+    const client = prisma.$extends(watching('a')).$extends(addingSsn).$extends(watching('b'));
+    expect(await client.user.create({ data: fresh })).toMatchObject({ shout: 'NEW@X', ssn: 'added' });
+    expect(seen).toEqual([
+      ['a', 'new@x', undefined],
+      ['b', 'new@x', 'added'],
+      ['b', 'new@x'],
+      ['a', 'new@x'],
+    ]);
+    const found = await prisma.$extends(addingSsn).user.findUnique({ where: ada, select: { shout: true } });
+    expect(found.shout).toBe('ADA@X');
+    await user.create({ data: { name: '', email: 'unextended' } });
+    expect(await stored(fields['User.ssn'])).toEqual(['1', null, 'added', null]);
+  });
+
+  test('a soft delete finds its rows', async () => {
+    const soft = prisma.$extends((client) =>
+      client.$extends({
+        query: {
+          user: { deleteMany: ({ args }) => client.user.updateMany({ ...args, data: { ssn: 'gone' } }) },
+        },
+      }),
+    );
+    expect(await soft.user.deleteMany({ where: ada })).toEqual({ count: 1 });
+    expect(await stored(fields['User.ssn'])).toEqual(['gone', null]);
+  });
+
+  test('a hook can put each query in a batch, as for row-level security', async () => {
+    const scoped = prisma.$extends((client) => {
+      const $allOperations = async ({ args, query }) =>
+        (
+          await client.$transaction([client.$executeRaw`SELECT set_config('a.b', 'c', true)`, query(args)])
+        )[1];
+      return client.$extends({ query: { $allModels: { $allOperations } } });
+    });
+    await scoped.user.update({ where: one, data: fresh });
+    expect(await emails()).toEqual(['new@x', 'bob@x']);
+  });
+
+  test("a method that goes through $parent finds its transaction's rows", async () => {
+    await prisma.$extends(throughParent).$transaction(async (tx) => {
+      await tx.user.create({ data: fresh });
+      await tx.user.rename('NEW@x', 'renamed');
+    });
+    expect((await wholeTable())[2]).toMatchObject({ name: 'renamed', email: expect.stringMatching(CELL) });
+  });
+});
+
+describe('an upsert whose row is made after its look-up', () => {
+  const upsert = { where: { email: 'new@x' }, create: fresh, update: { ssn: 'updated' } };
+  function overtaken() {
+    let made;
+    async function findFirst({ args, query }) {
+      const row = await query(args);
+      const cell = fields['User.email'].sealSync('NEW@x');
+      await (made ??= rows("INSERT INTO users (name, email) VALUES ('', $1)", [cell]));
+      return row;
+    }
+    return prisma.$extends({ query: { user: { findFirst } } });
+  }
+
+  test('updates that row', async () => {
+    expect(await overtaken().user.upsert(upsert)).toMatchObject({ email: 'NEW@x', ssn: 'updated' });
+    expect(await stored(fields['User.ssn'])).toEqual(['1', null, 'updated']);
+  });
+
+  test.each([
+    ['a batch', (client) => client.$transaction([client.post.deleteMany(), client.user.upsert(upsert)])],
+    ['a transaction', (client) => client.$transaction((tx) => tx.user.upsert(upsert))],
+  ])('fails %s, and is not run outside it', async (_name, run) => {
+    await expect(run(overtaken())).rejects.toMatchObject({ code: 'P2002' });
+    expect(await post.count()).toBe(1);
+    expect(await stored(fields['User.ssn'])).toEqual(['1', null, null]);
+  });
+
+  test('five at once all succeed, and a true duplicate still fails', async () => {
+    await Promise.all(Array.from({ length: 5 }, () => user.upsert(upsert)));
+    await expect(user.upsert({ ...upsert, where: { email: 'other' } })).rejects.toMatchObject({
+      code: 'P2002',
+    });
+    expect(await emails()).toEqual(['Ada@x', 'bob@x', 'new@x']);
   });
 });
 

@@ -384,6 +384,13 @@ describe('searches', () => {
     expect(await joined.where({ author: { email: 'ada@x' } }).getCount()).toBe(1);
   });
 
+  test("a plain column's label, and a table of the same name in another schema, are left alone", async () => {
+    expect(emailsOf(await select().orderBy('u_name', 'DESC').getMany())).toEqual(['bob@x', 'Ada@x']);
+    await rows("CREATE SCHEMA other; CREATE TABLE other.users AS SELECT 'plain' AS email");
+    const other = source.createQueryBuilder().select('x.email').from('other.users', 'x');
+    expect(await other.where("x.email = 'plain'").getRawMany()).toEqual([{ email: 'plain' }]);
+  });
+
   test('a column of the same name that is not encrypted is left alone', async () => {
     await teams.save({ email: 'team@x', members: [{ id: 1 }] });
     const found = await teams.find({
@@ -427,6 +434,26 @@ describe('searches', () => {
     ],
     ['orderBy', () => select().orderBy('u.email').getMany()],
     ['orderBy a label', () => select().select('u.email', 'e').orderBy('e').getRawMany()],
+    ["orderBy TypeORM's label", () => select().orderBy('u_email').getMany()],
+    ['orderBy a quoted label', () => select().orderBy('u.id').addOrderBy('"u_ssn_cell"', 'DESC').getMany()],
+    ['orderBy a label in the text', () => select().select('u.email AS e').orderBy('e').getRawMany()],
+    [
+      "orderBy a relation's label",
+      () => select().leftJoinAndSelect('u.posts', 'p').orderBy('p_body').getMany(),
+    ],
+    [
+      'groupBy a label',
+      () => select().select('u.email').addSelect('count(*)').groupBy('u_email').getRawMany(),
+    ],
+    [
+      'groupBy a list',
+      () => select().select('u.name').addSelect('u.email', 'e').groupBy('u_name, e').getRawMany(),
+    ],
+    ['distinctOn a label', () => select().distinctOn(['u_email']).getMany()],
+    [
+      'a table without its entity',
+      () => source.createQueryBuilder().select('x.email').from('public.users', 'x').getRawMany(),
+    ],
     ['groupBy', () => select().select('count(*)').groupBy('u.email').getRawMany()],
     ['distinct', () => select().select('u.email').distinct().getRawMany()],
     ['a function', () => select().select('upper(u.email)', 'e').getRawMany()],

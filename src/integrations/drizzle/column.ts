@@ -15,6 +15,10 @@ import { TERM_LENGTH } from '../../columns/cell.js';
 import { checkSealedColumn } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
 
+/** Registered, since a framework may load the schema and the database with different copies of this module. */
+const SEALING = Symbol.for('sealpack.drizzle.sealing');
+const DEFERRED = Symbol.for('sealpack.drizzle.deferred');
+
 /** What a Drizzle column of `sealedText` carries. Rollup would take the flag of an object literal for a constant. */
 export class Sealing {
   /** Set while a query that passed the checks is being turned into text. No other query may write a cell. */
@@ -23,8 +27,21 @@ export class Sealing {
   constructor(readonly column: SealedColumn) {}
 }
 
-/** Registered, since a framework may load the schema and the database with different copies of this module. */
-const SEALING = Symbol.for('sealpack.drizzle.sealing');
+/** A parameter that is made each time that its query runs. A prepared statement outlasts a tenant's request, and keys. */
+export class Deferred {
+  readonly [DEFERRED] = true;
+
+  constructor(readonly make: () => string | null) {}
+
+  /** For a query whose parameters are written into its text, as a view's are. */
+  toString(): string {
+    return String(this.make());
+  }
+}
+
+export function isDeferred(parameter: unknown): parameter is Deferred {
+  return Object(parameter)[DEFERRED] === true;
+}
 
 /** Follows the column where a search looks for rows that are not yet sealed. */
 export const UNSEALED = '/* unsealed */';
@@ -51,7 +68,7 @@ export function sealedText<Name extends string, T>(
     dataType: () => 'text',
     fromDriver: (cell: string) => column.openSync(cell),
     toDriver(value: T) {
-      if (sealing.isChecked) return column.sealSync(value);
+      if (sealing.isChecked) return new Deferred(() => column.sealSync(value));
       throw usageError(
         `Column ${quote(column.name)} is encrypted, and this database does not check its queries for that. ` +
           'Make it with sealDatabase(drizzle(...)).',
@@ -91,7 +108,11 @@ function search(
   valuesOf: (given: unknown) => unknown[],
 ): SQL {
   function parameter(textsOf: (value: unknown) => string[]): Param {
-    return new Param(given, { mapToDriverValue: (value) => arrayLiteral(valuesOf(value).flatMap(textsOf)) });
+    function mapToDriverValue(value: unknown): unknown {
+      const make = (): string => arrayLiteral(valuesOf(value).flatMap(textsOf));
+      return sealingOf(column)!.isChecked ? new Deferred(make) : make();
+    }
+    return new Param(given, { mapToDriverValue });
   }
   const byTerm = sql`${searchTerm(column)} = any(${parameter((value) => sealed.searchTermsSync(value))}::text[])`;
   if (!sealed.readsPlaintext) return byTerm;

@@ -4,7 +4,7 @@ import { Param, Placeholder, SQL, type StringChunk, type Table, is, sql } from '
 import { usageError } from '../../base/errors.js';
 import { TERM_LENGTH } from '../../columns/cell.js';
 import { cannotWriteSql } from '../../columns/refusals.js';
-import { type Sealing, sealingOf } from './column.js';
+import { type Sealing, isDeferred, sealingOf } from './column.js';
 import { type TableColumn, sealedColumnsOf } from './tables.js';
 import { checkUses, misused } from './uses.js';
 
@@ -97,7 +97,7 @@ function checkedDialect(plain: Dialect): Dialect {
   return {
     sqlToQuery(query, source) {
       const rendered = whileChecked(checkUses(query), () => plain.sqlToQuery(query, source));
-      return { ...rendered, params: rendered.params.map(withOwnEncoder) };
+      return { ...rendered, params: madeOnEachRead(rendered.params.map(withOwnEncoder)) };
     },
     buildSelectQuery(select) {
       checkWholeRows(select);
@@ -135,6 +135,14 @@ function whileChecked<T>(sealings: Set<Sealing>, render: () => T): T {
   } finally {
     for (const sealing of sealings) sealing.isChecked = false;
   }
+}
+
+/** Drizzle reads a statement's parameters anew each time that it runs. */
+function madeOnEachRead(parameters: unknown[]): unknown[] {
+  for (const [index, parameter] of parameters.entries()) {
+    if (isDeferred(parameter)) Object.defineProperty(parameters, index, { get: parameter.make });
+  }
+  return parameters;
 }
 
 /** A prepared statement fills its placeholders long after it was checked. */

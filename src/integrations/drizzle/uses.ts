@@ -21,8 +21,8 @@ import { type Sealing, UNSEALED, sealingOf } from './column.js';
 interface Outline {
   texts: string[];
   columns: SealedColumn[];
-  /** The columns that encode a parameter. */
-  encoders: Set<Sealing>;
+  /** The columns that it names, or that encode a parameter. */
+  sealings: Set<Sealing>;
 }
 
 const LEAVES = [Column, Table, View, Name, Placeholder, SQL.Aliased];
@@ -43,11 +43,12 @@ function addChunk(outline: Outline, chunk: unknown): void {
   if (Array.isArray(chunk)) return addEnclosed(chunk);
   if (is(chunk, Param)) {
     const encoder = sealingOf(chunk.encoder);
-    if (encoder) outline.encoders.add(encoder);
+    if (encoder) outline.sealings.add(encoder);
     return append('?');
   }
   const sealing = sealingOf(chunk);
   if (sealing) {
+    outline.sealings.add(sealing);
     outline.columns.push(sealing.column);
     outline.texts.push('');
     return;
@@ -86,9 +87,9 @@ export function misused(column: SealedColumn): Error {
   return cannotCompare(column, 'matches or matchesAny from "sealpack/drizzle"');
 }
 
-/** Throws at the first use that cannot work. Returns the columns whose values the query sends. */
+/** Throws at the first use that cannot work. Returns the columns that the query uses. */
 export function checkUses(query: unknown): Set<Sealing> {
-  const outline: Outline = { texts: [''], columns: [], encoders: new Set() };
+  const outline: Outline = { texts: [''], columns: [], sealings: new Set() };
   addChunk(outline, query);
   const inList = [false];
   for (const [index, column] of outline.columns.entries()) {
@@ -97,5 +98,5 @@ export function checkUses(query: unknown): Set<Sealing> {
     const after = outline.texts[index + 1]!.trimStart();
     if (!isAllowed(before.trimEnd().slice(-16), after, inList.at(-1) ?? false)) throw misused(column);
   }
-  return outline.encoders;
+  return outline.sealings;
 }

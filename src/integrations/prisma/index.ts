@@ -2,11 +2,14 @@ import { quote, usageError } from '../../base/errors.js';
 import { checkOptionNames } from '../../base/option-checks.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
 import { type Arguments, isArguments } from './arguments.js';
+import { type Client, delegateName, withOperations } from './client.js';
 import type { LookUp } from './filters.js';
+import { layered } from './layers.js';
 import { Request } from './request.js';
 import { modelOfResult, openRows } from './results.js';
 import { type Model, attachColumns, parseSchema, staleSchema } from './schema.js';
-import { type RawQuery, checkUniqueness, uniqueTermIndexes } from './uniqueness.js';
+import { checkUniqueness, uniqueTermIndexes } from './uniqueness.js';
+import { retryingUpserts } from './upserts.js';
 
 /** Options of `sealFields`. */
 export interface SealFieldsOptions {
@@ -15,17 +18,6 @@ export interface SealFieldsOptions {
   /** By `Model.field`. Each is a `String` field. */
   fields: Readonly<Record<string, SealedColumn>>;
 }
-
-interface Delegate {
-  fields: Record<string, unknown>;
-  findFirst(given: Arguments): Promise<Arguments | null>;
-}
-
-type Client = Record<string, Delegate | undefined> & {
-  $queryRawUnsafe: RawQuery;
-  $extends(extension: object): Client;
-  $transaction(this: Client, work: unknown, options?: unknown): Promise<unknown>;
-};
 
 interface Operation {
   model: string;
@@ -44,13 +36,9 @@ function isKnownOperation(name: string): boolean {
   return RETURNING_ROWS.test(name) || RETURNING_NUMBERS.test(name);
 }
 
-function delegateName({ name }: Model): string {
-  return name[0]!.toLowerCase() + name.slice(1);
-}
-
 /**
  * An extension of Prisma Client that encrypts these fields, searches them by their terms, and refuses the queries
- * that cannot work on them. Add it after your other extensions.
+ * that cannot work on them. Add it before your other extensions.
  *
  * @example new PrismaClient({ adapter }).$extends(sealFields({ schema, fields: { 'User.email': emailColumn } }))
  */
@@ -75,9 +63,10 @@ function checkAgainstClient(client: Client, model: Model): void {
 
 function extend(client: Client, models: Map<string, Model>): Client {
   for (const model of models.values()) checkAgainstClient(client, model);
-  /** The models with a unique encrypted field, until their indexes have been seen. */
-  const unchecked = new Set([...models.values()].filter((model) => uniqueTermIndexes(model).length > 0));
-  const needsLookUps = unchecked.size > 0;
+  const withUniques = [...models.values()].filter((model) => uniqueTermIndexes(model).length > 0);
+  const needsLookUps = withUniques.length > 0;
+  /** Those whose indexes have not been seen yet. */
+  const unchecked = new Set(withUniques);
 
   function lookUpIn(source: Client): LookUp {
     return (model, where, fields) =>
@@ -87,7 +76,7 @@ function extend(client: Client, models: Map<string, Model>): Client {
       });
   }
 
-  async function $allOperations({ model: name, operation, args, query }: Operation): Promise<unknown> {
+  async function run({ model: name, operation, args, query }: Operation, extended: Client): Promise<unknown> {
     const model = models.get(name);
     if (!model) throw staleSchema(`model ${quote(name)}`);
     if (!isKnownOperation(operation)) {
@@ -115,28 +104,22 @@ function extend(client: Client, models: Map<string, Model>): Client {
     return client.$transaction.call(this, announced, options);
   }
 
-  const extended = client.$extends({
-    name: 'sealpack',
-    query: { $allModels: { $allOperations } },
-    client: needsLookUps ? { $transaction } : {},
+  return layered(client, {
+    seal(beneath, members) {
+      const extended: Client = beneath.$extends({
+        name: 'sealpack',
+        query: { $allModels: { $allOperations: (operation: Operation) => run(operation, extended) } },
+        client: needsLookUps ? { ...members, $transaction } : members,
+      });
+      return extended;
+    },
+    finish: (extended) => (needsLookUps ? retryingUpserts(extended, withUniques) : extended),
   });
-  return extended;
 }
 
 /** The same transaction, whose operations name it in their arguments. A look-up outside it would miss its rows. */
 function announcing(transaction: Client, models: Map<string, Model>): Client {
-  const delegates = new Set([...models.values()].flatMap((model) => [model.name, delegateName(model)]));
-  const operations: ProxyHandler<Delegate> = {
-    get(delegate, name) {
-      const member = Reflect.get(delegate, name);
-      if (typeof name !== 'string' || !isKnownOperation(name)) return member;
-      return (given: Arguments) => member.call(delegate, { ...given, [TRANSACTION]: () => transaction });
-    },
-  };
-  return new Proxy(transaction, {
-    get(target, name) {
-      const member = Reflect.get(target, name);
-      return delegates.has(name as string) ? new Proxy(member, operations) : member;
-    },
-  });
+  return withOperations(transaction, models.values(), (name, call) =>
+    isKnownOperation(name) ? (given) => call({ ...given, [TRANSACTION]: () => transaction }) : undefined,
+  );
 }

@@ -62,10 +62,11 @@ function subclassOf(Base: BuilderClass, { catalog, storedForm }: Hooks): Builder
     }
 
     override getQuery(): string {
+      checkTables(this, catalog());
       checkWrites(this, catalog());
       const names = new Names(this.expressionMap, catalog());
       if (names.isEmpty) return super.getQuery();
-      checkUses(this, names);
+      checkUses(this, names, () => selectedColumns(this, catalog()));
       if (this.expressionMap.selectDistinct) {
         const [compared] = selectedColumns(this, catalog()).values();
         if (compared) throw misused(compared);
@@ -154,16 +155,19 @@ function returnedColumns(
   return new Map(entries.map(({ column, sealed }) => [column.databaseName, sealed]));
 }
 
+/** TypeORM takes a name that it does not know, such as `public.users`, for a table without an entity. */
+function checkTables({ expressionMap }: QueryBuilder, catalog: Catalog): void {
+  for (const { hasMetadata, tablePath } of expressionMap.aliases) {
+    const sealed = !hasMetadata && typeof tablePath === 'string' && catalog.oneInTable(tablePath);
+    if (sealed)
+      throw unfitColumn(sealed, "needs its entity in each query. Give the entity, not the table's name.");
+  }
+}
+
 /** Values are sealed by the driver. These are the writes that pass it by. */
 function checkWrites(builder: QueryBuilder, catalog: Catalog): void {
   const { queryType, mainAlias, valuesSet, insertFromSelect } = builder.expressionMap;
-  if (!mainAlias || queryType === 'select') return;
-  if (!mainAlias.hasMetadata) {
-    const sealed = catalog.oneInTable(mainAlias.tablePath ?? '');
-    if (sealed)
-      throw unfitColumn(sealed, "needs its entity in each write. Give the entity, not the table's name.");
-    return;
-  }
+  if (!mainAlias?.hasMetadata || queryType === 'select') return;
   for (const { column, sealed } of catalog.entriesOf(mainAlias.metadata)) {
     if (insertFromSelect && builder.getInsertedColumns().includes(column)) throw cannotWriteSql(sealed);
     for (const values of [valuesSet].flat()) {

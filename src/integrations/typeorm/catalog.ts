@@ -43,6 +43,7 @@ export class Catalog {
   readonly #byPlace = new Map<string, SealedColumn>();
   readonly #byColumn = new WeakMap<ColumnMetadata, SealedColumn | undefined>();
   readonly #byEntity = new WeakMap<EntityMetadata, SealedEntry[]>();
+  /** By the table's name, alone and after its schema's. */
   readonly #byTableName = new Map<string, SealedColumn>();
 
   constructor(entities: readonly EntityMetadata[], { serializer, columns = {} }: SealEntitiesOptions) {
@@ -60,7 +61,6 @@ export class Catalog {
           serializer,
         }));
         this.#byPlace.set(placeOf(column), sealed);
-        this.#byTableName.set(entity.tableName, sealed);
       }
     }
     const unknown = Object.keys(columns).find((key) => !Object.hasOwn(this.columns, key));
@@ -92,7 +92,7 @@ export class Catalog {
 
   /** An encrypted column of a table that a query names by its text alone. */
   oneInTable(tablePath: string): SealedColumn | undefined {
-    return this.#byTableName.get(tablePath.split('.').at(-1)!);
+    return this.#byTableName.get(tablePath.split('.').slice(-2).join('.'));
   }
 
   /** Checks what the entities declare, and readies their columns. TypeORM makes them anew on each `initialize`. */
@@ -103,6 +103,9 @@ export class Catalog {
         if (referenced) throw unfitColumn(referenced, NO_KEY);
       }
       for (const { column, sealed } of this.entriesOf(entity)) {
+        this.#byTableName.set(entity.tableName, sealed);
+        for (const schema of entity.schema ? [entity.schema] : [driver.searchSchema, 'public'])
+          this.#byTableName.set(`${schema}.${entity.tableName}`, sealed);
         if (entity.tableType !== 'view') checkColumn(entity, column, sealed, driver.normalizeType(column));
         // With any default, TypeORM would read the cell back after an insert, and convert it twice.
         column.default = undefined;

@@ -35,6 +35,7 @@ export interface ColumnMetadata {
 export interface EntityMetadata {
   target: Class | string;
   name: string;
+  schema?: string;
   tableName: string;
   tablePath: string;
   tableType: string;
@@ -48,6 +49,8 @@ export interface EntityMetadata {
 
 export interface Driver {
   options: { type: string };
+  /** The first schema of the search path. */
+  searchSchema?: string;
   normalizeType(column: ColumnMetadata): string;
   preparePersistentValue(value: unknown, column: ColumnMetadata): unknown;
   prepareHydratedValue(value: unknown, column: ColumnMetadata): unknown;

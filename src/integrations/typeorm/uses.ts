@@ -50,9 +50,10 @@ export class Names {
     return this.#columns.get(spelling(text.trim()));
   }
 
-  check(fragment: string): void {
+  /** `labels` are those of the selected columns, where the fragment may use them. */
+  check(fragment: string, labels?: ReadonlyMap<string, SealedColumn>): void {
     for (const { 1: name, index } of fragment.matchAll(TOKENS)) {
-      const sealed = name === undefined ? undefined : this.find(name);
+      const sealed = name === undefined ? undefined : (this.find(name) ?? labels?.get(spelling(name)));
       if (!sealed) continue;
       const before = fragment.slice(0, index).trimEnd().slice(-16);
       if (!isAllowed(before, fragment.slice(index + name!.length).trimStart())) throw misused(sealed);
@@ -79,22 +80,31 @@ export function selectedItems(selection: string): { name: string; label: string 
   });
 }
 
-export function checkUses(builder: QueryBuilder, names: Names): void {
+/** `selected` has the encrypted columns of a raw row, by their labels. */
+export function checkUses(
+  builder: QueryBuilder,
+  names: Names,
+  selected: () => ReadonlyMap<string, SealedColumn>,
+): void {
   const map = builder.expressionMap;
   const isSelect = map.queryType === 'select';
   const selects = isSelect ? map.selects : [];
-  const unlabelled = (key: string): string =>
-    selects.find(({ aliasName }) => aliasName === spelling(key) || aliasName === key)?.selection ?? key;
   const fragments = [
     builder.createWhereClausesExpression(map.wheres),
     builder.createWhereClausesExpression(map.onUpdate?.overwriteCondition ?? []),
     ...[...map.havings, ...map.joinAttributes].map(({ condition }) => condition ?? ''),
-    ...[...map.groupBys, ...map.selectDistinctOn, ...(isSelect ? Object.keys(map.allOrderBys) : [])].map(
-      unlabelled,
-    ),
     ...selects
       .map(({ selection }) => selection)
       .filter((selection) => map.selectDistinct || !selectedItems(selection)),
   ];
   for (const fragment of fragments) names.check(fragment);
+
+  const arranging = [
+    ...map.groupBys,
+    ...map.selectDistinctOn,
+    ...(isSelect ? Object.keys(map.allOrderBys) : []),
+  ];
+  if (arranging.length === 0) return;
+  const labels = new Map([...selected()].map(([label, sealed]) => [spelling(label), sealed]));
+  for (const fragment of arranging) names.check(fragment, labels);
 }

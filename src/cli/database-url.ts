@@ -63,7 +63,6 @@ function openPostgres(connectionString: string): Database {
     // A statement may rightly take long. This notices a server that has vanished meanwhile.
     keepAlive: true,
     keepAliveInitialDelayMillis: CONNECT_TIMEOUT_MS,
-    allowExitOnIdle: true,
   });
   // An idle connection that breaks is replaced. A query that fails reports its own error.
   pool.on('error', () => {});

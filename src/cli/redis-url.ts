@@ -25,7 +25,8 @@ function nodeRedis({ createClient, createCluster }: Peer, url: string): Driver {
   };
 }
 
-function ioredis({ Redis, Cluster }: Peer, url: string): Driver {
+/** Early versions have no export named Redis. */
+function ioredis({ default: Redis, Cluster }: Peer, url: string): Driver {
   const { hostname, port, protocol } = new URL(url);
   const redisOptions = { ...loginOf(url), tls: protocol === 'rediss:' ? {} : undefined };
   return {
@@ -53,6 +54,11 @@ async function connect(client: Peer): Promise<Peer> {
   await inTime(client.connect()).catch((error: unknown) => {
     throw reason ?? error;
   });
+  // ioredis stays in database 0 if the URL's is refused, and a count would be of the wrong one.
+  if (reason && !client.isCluster) {
+    closeRedis(client);
+    throw reason;
+  }
   return client;
 }
 

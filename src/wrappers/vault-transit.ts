@@ -42,6 +42,14 @@ function failure(reason: string, details?: { cause: unknown }): SealpackError {
   return new SealpackError('ERR_KEY_PROVIDER', `Vault failed: ${reason}.`, details);
 }
 
+/** fetch hides the reason in its error's cause, which a terminal does not show. */
+function whyNoAnswer(error: unknown): string {
+  const code: unknown = Object(Object(error).cause).code;
+  if (typeof code !== 'string') return 'no answer';
+  if (!/CERT|VERIFY/.test(code)) return `no answer (${code})`;
+  return `its certificate is not trusted (${code}); for a private CA, set NODE_EXTRA_CA_CERTS`;
+}
+
 /** Vault's own words are matched, never repeated: a proxy's answer could quote the request. */
 function refusal(status: number, errors: string): SealpackError {
   if (status === 400) {
@@ -129,7 +137,7 @@ export function vaultTransit(options: VaultTransitOptions): KeyWrapper {
       redirect: 'manual',
       signal: AbortSignal.timeout(Math.ceil(timeout)),
     }).catch((cause: unknown) => {
-      throw failure('no answer', { cause });
+      throw failure(whyNoAnswer(cause), { cause });
     });
   }
 

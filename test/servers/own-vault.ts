@@ -39,28 +39,43 @@ async function launch(parametersFor) {
   await eventually(() => post('sys/tools/random')).catch((error) =>
     remove().then(() => Promise.reject(error)),
   );
-  return { address, post, remove };
+  return { address, folder, post, remove };
 }
 
-/** Unsealed, with Transit at `transit`. */
+function configOption(folder, text) {
+  const file = join(folder, 'vault.hcl');
+  writeFileSync(file, text);
+  return `-config=${file}`;
+}
+
+/** Unsealed, with Transit at `transit`. It also serves `tlsAddress`, under a CA of its own in `caFile`. */
 export async function startVault() {
-  const vault = await launch((listener) => [
+  const [tlsPort] = await freePorts(1);
+  const vault = await launch((listener, folder) => [
     'server',
-    '-dev',
+    '-dev-tls',
     '-dev-no-store-token',
     `-dev-root-token-id=${ROOT_TOKEN}`,
-    `-dev-listen-address=${listener}`,
+    `-dev-listen-address=127.0.0.1:${tlsPort}`,
+    `-dev-tls-cert-dir=${folder}`,
+    configOption(
+      folder,
+      `listener "tcp" {
+        address = "${listener}"
+        tls_disable = true
+      }`,
+    ),
   ]);
   await vault.post('sys/mounts/transit', { type: 'transit' });
-  return vault;
+  return { ...vault, tlsAddress: `https://127.0.0.1:${tlsPort}`, caFile: join(vault.folder, 'vault-ca.pem') };
 }
 
 /** `program` is `agent` or `proxy`. It refuses a request without X-Vault-Request. */
 export function startInFrontOf({ address }, program) {
-  return launch((listener, folder) => {
-    const file = join(folder, 'vault.hcl');
-    writeFileSync(
-      file,
+  return launch((listener, folder) => [
+    program,
+    configOption(
+      folder,
       `vault { address = "${address}" }
       cache {}
       listener "tcp" {
@@ -68,7 +83,6 @@ export function startInFrontOf({ address }, program) {
         tls_disable = true
         require_request_header = true
       }`,
-    );
-    return [program, `-config=${file}`];
-  });
+    ),
+  ]);
 }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { SealedStore, redisBackend } from '../../src/store/index.js';
 import { released } from '../support/released.js';
-import { key, rotatedKeys, serializerFor } from '../support/setup.js';
+import { key, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
 import { clientOf, watchWarnings } from './redis-clients.js';
 
 const { REDIS_URL, REDIS_CLUSTER_URL } = process.env;
@@ -58,4 +58,15 @@ describe.each([
     await client.set('own', 'value');
     expect(await plain.get(`${live}own`)).toBe('value');
   });
+});
+
+test('keyPrefixes throws at a prefix that is not text, whose entries no count would find', async () => {
+  const client = await clientOf(`${REDIS_URL}/10`, 'ioredis 6');
+  const backend = redisBackend(client);
+  await storeOn(redisBackend(client, { keyPrefix: 'café:' }), 'n').set('a', 1);
+  expect(await backend.keyPrefixes()).toEqual(['café:']);
+  const [found] = await client.keys('*');
+  await client.rename(found, Buffer.from(found, 'latin1'));
+  await rejects(backend.keyPrefixes(), 'ERR_STORAGE');
+  await rejects(backend.keyPrefixes('n'), 'ERR_STORAGE');
 });

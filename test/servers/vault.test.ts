@@ -3,7 +3,7 @@ import { Keyring, Serializer } from '../../src/index.js';
 import { keyFile } from '../../src/node/index.js';
 import { vaultTransit } from '../../src/wrappers/index.js';
 import { ringFile } from '../cli/fixtures.js';
-import { entryOf, holds, key, printed } from '../support/setup.js';
+import { cli, entryOf, holds, key, printed } from '../support/setup.js';
 import { ROOT_TOKEN, startInFrontOf, startVault } from './own-vault.js';
 
 let vault;
@@ -96,7 +96,7 @@ test('a wrong key or mount is named as the cause', async () => {
   await failsWith(wrapperOf('app', { mount: 'values' }).wrap(key), /may have stored/);
 });
 
-test('a sealed Vault is an outage', async () => {
+test('a sealed or stopped Vault is an outage', async () => {
   const sealed = await startVault();
   onTestFinished(sealed.remove);
   await sealed.post('transit/keys/app');
@@ -104,6 +104,8 @@ test('a sealed Vault is an outage', async () => {
   const wrapped = await wrapper.wrap(key);
   await sealed.post('sys/seal');
   await fails(wrapper.unwrap('k1', wrapped), 'ERR_KEY_PROVIDER', /sealed/);
+  await sealed.remove();
+  await fails(wrapper.unwrap('k1', wrapped), 'ERR_KEY_PROVIDER', /no answer \(\w+\)/);
 });
 
 test.each(['agent', 'proxy'])('works through a Vault %s with require_request_header', async (program) => {
@@ -156,6 +158,16 @@ describe('the command line', () => {
     expect((await rewrap(`vault:${name}`, `vault:team/transit/${other}`)).status).toBe(0);
     expect((await rewrap(`vault:team/transit/${other}`, 'none')).status).toBe(0);
     expect([...Keyring.parse(ring.text()).currentKey().secret]).toEqual([...key.secret]);
+  });
+
+  test('reaches Vault over https only once its CA is trusted', async () => {
+    const parameters = ['keygen', '--wrap', `vault:${await transitKey()}`];
+    const env = { ...variables().env, VAULT_ADDR: vault.tlsAddress };
+    expect(await cli(parameters, { env })).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/certificate.*NODE_EXTRA_CA_CERTS/),
+    });
+    expect((await cli(parameters, { env: { ...env, NODE_EXTRA_CA_CERTS: vault.caFile } })).status).toBe(0);
   });
 
   test('rewraps nothing with a token that may not unwrap', async () => {

@@ -89,9 +89,9 @@ export function redisBackend(client: object, options: RedisOptions = {}): RedisB
       distinct(`${literal(start)}*:${ANY_HASH}`, (key) => key.slice(start.length, -HASH_LENGTH - 1)),
     keyPrefixes(namespace) {
       if (namespace === undefined)
-        return distinct(`*${MARK}*:${ANY_HASH}`, (key) => key.slice(0, key.indexOf(MARK)));
+        return distinct(`*${MARK}*:${ANY_HASH}`, (key) => prefixOf(key, key.indexOf(MARK)));
       const middle = `${MARK}${namespace}:`;
-      return distinct(`*${literal(middle)}${ANY_HASH}`, (key) => key.slice(0, -middle.length - HASH_LENGTH));
+      return distinct(`*${literal(middle)}${ANY_HASH}`, (key) => prefixOf(key, -middle.length - HASH_LENGTH));
     },
   };
 }
@@ -124,6 +124,13 @@ function prefixFor({ clientPrefix, appliesPrefix }: RedisConnection, chosen: str
     );
   }
   return '';
+}
+
+/** Bytes that are not UTF-8 were read as U+FFFD, and a scan behind that prefix would find nothing. */
+function prefixOf(redisKey: string, end: number): string {
+  const prefix = redisKey.slice(0, end);
+  if (!prefix.includes('\uFFFD')) return prefix;
+  throw new Error(`The key prefix ${quote(prefix)} is not UTF-8 text, so its entries cannot be counted.`);
 }
 
 /** Text that a SCAN pattern matches exactly. */

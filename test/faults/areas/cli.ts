@@ -36,4 +36,13 @@ export const FAULTS = [
       off('cli/repeated-options.ts', '!takesSeveral && value !== first.value'),
     ],
   },
+  {
+    promise: 'A count is of the Redis database that was named, behind every prefix',
+    project: 'servers',
+    tests: ['test/servers/cli-drivers.test.ts', 'test/servers/redis-prefix.test.ts'],
+    faults: [
+      off('cli/redis-url.ts', 'reason && !client.isCluster'),
+      ['store/backends/redis.ts', "!prefix.includes('\\uFFFD')", 'true'],
+    ],
+  },
 ];

@@ -5,15 +5,9 @@ export { type MemberDecorator, encrypted, field, serializable, transient } from 
 export { defineClass } from './define/define-class.js';
 export { type ValueOptions, defineValue } from './define/define-value.js';
 export { type ErrorCode, SealpackError } from './base/errors.js';
-export {
-  type RecordDocument,
-  type RecordInfo,
-  type RecordInput,
-  inspect,
-  isRecord,
-  toDocument,
-  toText,
-} from './graph/views/record-forms.js';
+export { type RecordDocument, toDocument } from './graph/views/document.js';
+export { type RecordInfo, inspect } from './graph/views/inspect.js';
+export { type RecordInput, isRecord, toText } from './graph/views/record-input.js';
 export type { StandardSchema } from './graph/read/expectations.js';
 export { redactForLogger } from './graph/views/redact-for-logger.js';
 export { redact } from './graph/views/redact.js';

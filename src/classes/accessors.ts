@@ -1,6 +1,6 @@
 import type { Mark } from './declarations.js';
 import type { Level } from './lineage.js';
-import { type Usage, privateSources, sourceOf, usageOf } from './member-source.js';
+import { type Usage, callsUnreadableCode, privateSources, sourceOf, usageOf } from './member-source.js';
 
 /** A member that is no plain property: a #private field, an auto-accessor, or a getter and setter. */
 export interface Accessor {
@@ -8,6 +8,10 @@ export interface Accessor {
   set: ((instance: object, value: unknown) => void) | undefined;
   /** Undefined for a #private field or an auto-accessor, which only keeps what it is given. */
   handWritten: HandWritten | undefined;
+  /** An auto-accessor that another decorator has wrapped. Its storage is #private, whatever its code says. */
+  isWrapped?: boolean;
+  /** A #private auto-accessor. Its functions cannot be reached, so only running them shows a wrapper. */
+  mayBeWrapped?: boolean;
 }
 
 /** What the code of a hand-written getter and setter uses. */
@@ -23,6 +27,7 @@ export function privateAccessor(marks: readonly Mark[], lineage: readonly Level[
     get: marks.find((mark) => mark.access?.get)?.access!.get,
     set: marks.find((mark) => mark.access?.set)?.access!.set,
     handWritten: isHandWritten ? privateCode(String(marks[0]!.name), lineage) : undefined,
+    mayBeWrapped: marks.some(({ member }) => member === 'accessor'),
   };
 }
 
@@ -38,9 +43,22 @@ function privateCode(name: string, lineage: readonly Level[]): HandWritten {
 export function inheritedAccessor(name: string | symbol, lineage: readonly Level[]): Accessor | undefined {
   const level = lineage.findLast(({ prototype }) => Object.hasOwn(prototype, name));
   if (!level || name === '__proto__') return undefined;
-  const accessor = accessorFrom(Object.getOwnPropertyDescriptor(level.prototype, name)!, lineage);
-  const isAutomatic = level.marks.some((mark) => mark.name === name && mark.member === 'accessor');
-  return accessor && isAutomatic ? { ...accessor, handWritten: undefined } : accessor;
+  const descriptor = Object.getOwnPropertyDescriptor(level.prototype, name)!;
+  const accessor = accessorFrom(descriptor, lineage);
+  if (!accessor || !level.marks.some((mark) => mark.name === name && mark.member === 'accessor'))
+    return accessor;
+  const isBare = [descriptor.get, descriptor.set].every((code) => code && isCompilersOwn(sourceOf(code)));
+  return isBare ? { ...accessor, handWritten: undefined } : { ...accessor, isWrapped: true };
+}
+
+const ONE_USE_OF_STORAGE =
+  /^(?:return)?(?:this\.#[\w$]+(?:=[\w$]+)?|(?:[\w$.]+|\(0,[\w$.]+\))\([\w$,"']+\));?$/;
+
+/** True for the getter or setter that `accessor` stands for. A decorator's replacement is a method or a function. */
+function isCompilersOwn(source: string): boolean {
+  if (/^function [gs]et .*\[native code\]/s.test(source)) return true;
+  const body = source.slice(source.indexOf('{') + 1, -1).replace(/\s/g, '');
+  return /^[gs]et\b\s*[^\s(]/.test(source) && ONE_USE_OF_STORAGE.test(body) && !callsUnreadableCode(body);
 }
 
 /** Undefined for the descriptor of a plain property. */

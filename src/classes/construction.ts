@@ -20,6 +20,7 @@ function wishOf(accessor: Accessor, plan: ClassPlan): Construction {
   if (!accessor.handWritten) return 'needed';
   const { getter, setter } = accessor.handWritten;
   const failsWhenBare = fails(() => accessor.get?.(Object.create(plan.type.prototype)));
+  if (accessor.isWrapped) return failsWhenBare ? 'needed' : 'tried';
   if (usesPrivateMembers(getter.text) && failsWhenBare) return 'needed';
   if (handsOnInstance(getter.text) && failsWhenBare) return 'tried';
   return usesPrivateMembers(getter.text + setter.text) || /\.get\(this\)/.test(setter.text)

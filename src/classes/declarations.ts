@@ -36,24 +36,22 @@ export interface Definition {
 
 const MARKS = Symbol.for('sealpack.marks');
 const DEFINITION = Symbol.for('sealpack.definition');
-const HOLDERS = Symbol.for('sealpack.holders');
-const FROZEN_CLASSES = Symbol.for('sealpack.frozenClasses');
 
 function own<T>(holder: unknown, key: symbol): T | undefined {
   return Object(holder) === holder ? Object.getOwnPropertyDescriptor(holder, key)?.value : undefined;
 }
 
-/** A frozen class or prototype cannot carry anything, so its one attachment is kept beside it. */
-function attach(target: object, key: symbol, value: unknown): void {
-  if (Reflect.defineProperty(target, key, { value, configurable: true })) return;
-  const frozen = own<WeakMap<object, unknown>>(globalThis, FROZEN_CLASSES) ?? new WeakMap();
-  Object.defineProperty(globalThis, FROZEN_CLASSES, { value: frozen });
-  frozen.set(target, value);
+/** A table that all copies of this package share. It is weak, and holds no names. */
+export function sharedTable<T>(name: string): WeakMap<object, T> {
+  const key = Symbol.for(name);
+  if (!Object.hasOwn(globalThis, key)) Object.defineProperty(globalThis, key, { value: new WeakMap() });
+  return Reflect.get(globalThis, key);
 }
 
-function attached<T>(target: object, key: symbol): T | undefined {
-  return own<WeakMap<object, T>>(globalThis, FROZEN_CLASSES)?.get(target) ?? own(target, key);
-}
+/** A frozen class cannot carry its definition. */
+const frozenClasses = (): WeakMap<object, Definition> => sharedTable('sealpack.frozenClasses');
+/** Not on the prototypes themselves: MobX and mixins copy whatever they find there. */
+const holderLists = (): WeakMap<object, readonly object[]> => sharedTable('sealpack.holders');
 
 /** `holder` is the class (experimental decorators) or its metadata object (standard ones). */
 export function addMark(holder: object, mark: Mark): void {
@@ -70,25 +68,26 @@ export function marksOn(holder: object): Mark[] {
 
 /** The definition on this very function. `definitionOf` also looks behind a wrapper. */
 export function definitionOn(type: Class): Definition | undefined {
-  return attached(type, DEFINITION);
+  return frozenClasses().get(type) ?? own(type, DEFINITION);
 }
 
 export function setDefinition(type: Class, definition: Definition): void {
-  attach(type, DEFINITION, definition);
+  if (!Reflect.defineProperty(type, DEFINITION, { value: definition, configurable: true }))
+    frozenClasses().set(type, definition);
   addHolder(type.prototype, type);
 }
 
 /**
- * Notes on a prototype where declarations about it are kept. A decorator or a Proxy may put another function in
+ * Notes for a prototype where declarations about it are kept. A decorator or a Proxy may put another function in
  * front of a class, and all that the two are sure to share is the prototype.
  */
 export function addHolder(prototype: object, holder: object): void {
   const holders = holdersOf(prototype);
-  if (!holders.includes(holder)) attach(prototype, HOLDERS, [...holders, holder]);
+  if (!holders.includes(holder)) holderLists().set(prototype, [...holders, holder]);
 }
 
 export function holdersOf(prototype: object): readonly object[] {
-  return attached(prototype, HOLDERS) ?? [];
+  return holderLists().get(prototype) ?? [];
 }
 
 /** Goes up when marks come to light that plans made earlier could not see. */

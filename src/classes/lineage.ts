@@ -1,6 +1,7 @@
 // A class and its bases, found through their prototypes, with all that is declared about each.
 import type { Class } from './class-options.js';
 import { type Definition, type Mark, definitionOn, holdersOf, marksOn } from './declarations.js';
+import { lendersOf } from './mixins.js';
 
 /** One class of a lineage. */
 export interface Level {
@@ -9,6 +10,8 @@ export interface Level {
   constructors: Class[];
   marks: Mark[];
   definitions: Definition[];
+  /** What is declared about the mixins whose members it has. Only their marks count. */
+  borrowed: Pick<Level, 'marks' | 'definitions'>[];
 }
 
 /** The class whose prototype this is. An inherited `constructor` does not count. */
@@ -19,6 +22,26 @@ export function classOf(prototype: object): Class | undefined {
 
 /** The class with this prototype and its bases, the oldest first. */
 export function lineageOf(youngest: object | null, type?: Class): Level[] {
+  const lineage = inheritedLevels(youngest, type);
+  const taken = new Set(lineage.flatMap((level) => [...level.marks, ...level.definitions]));
+  for (const level of lineage) {
+    level.borrowed = lendersOf(level.prototype)
+      .flatMap(declaredBy)
+      .map(({ marks, definitions }) => ({
+        marks: marks.filter((each) => !taken.has(each)),
+        definitions: definitions.filter((each) => !taken.has(each)),
+      }))
+      .filter(({ marks, definitions }) => marks.length > 0 || definitions.length > 0);
+  }
+  return lineage;
+}
+
+/** `lender` is a prototype, or decorator metadata. */
+function declaredBy(lender: object): Level['borrowed'] {
+  return [...inheritedLevels(lender), { marks: marksOn(lender), definitions: [] }];
+}
+
+function inheritedLevels(youngest: object | null, type?: Class): Level[] {
   const lineage: Level[] = [];
   let links: unknown[] = [type];
   for (let prototype = youngest; prototype; prototype = Object.getPrototypeOf(prototype)) {
@@ -47,6 +70,7 @@ function levelOf(prototype: object, links: readonly unknown[]): Level {
     constructors,
     marks: [...constructors, ...holders].flatMap(marksOn),
     definitions: constructors.flatMap((each) => definitionOn(each) ?? []),
+    borrowed: [],
   };
 }
 
@@ -56,7 +80,7 @@ export function definitionOf(type: Class): Definition | undefined {
 }
 
 export function isDeclared(level: Level): boolean {
-  return level.marks.length > 0 || level.definitions.length > 0;
+  return level.marks.length > 0 || level.definitions.length > 0 || level.borrowed.length > 0;
 }
 
 /** True for a function of the engine. A bound function has no name in its text, and does not count. */

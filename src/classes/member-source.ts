@@ -15,7 +15,8 @@ const OTHER_USE = /\bthis\b(?!\s*\??\.\s*[#\p{ID_Start}$_])|\[native code\]/u;
 /** The helpers that esbuild, tsc, SWC and Babel compile the use of a #private member to. */
 const COMPILED_PRIVATE_USE =
   /(?:__private(?:Get|Set|Method|Wrapper)|_class_?private\w+|_assertClassBrand)[\w$.]*\)?\((?:[\w$]+, ?)?this[,)]/i;
-const COMMENT_OR_STRING = /\/\*[^]*?\*\/|(?<!:)\/\/.*|'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"/g;
+const COMPILED_PRIVATE_FIELD =
+  /private_?(?:field_?)?(?:get|set|wrapper|update)[\w$.]*\)?\((?:this, ?([\w$]+)(?![\w$]|, ?"[ma]")|([\w$]+), ?this)/gi;
 
 export function sourceOf(code: Function): string {
   return Function.prototype.toString.call(code);
@@ -40,8 +41,9 @@ export function usesPrivateMembers(text: string): boolean {
   return /\bthis\.#/.test(text) || COMPILED_PRIVATE_USE.test(text);
 }
 
-export function withoutCommentsAndStrings(text: string): string {
-  return text.replace(COMMENT_OR_STRING, ' ');
+/** The variables that stand for the #private fields which compiled code uses. */
+export function compiledPrivateFields(text: string): string[] {
+  return [...text.matchAll(COMPILED_PRIVATE_FIELD)].map(([, after, before]) => (after ?? before)!);
 }
 
 /** True if the code runs a function on its instance whose text is elsewhere, such as a compiled #private method or getter. */

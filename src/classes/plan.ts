@@ -105,6 +105,7 @@ export function makePlan(type: Class, lineage = lineageOf(type.prototype, type))
 function applyLevel(plan: ClassPlan, level: Level): void {
   const builtIn = level.constructors.find((each) => each.name !== 'Object' && isPlatformClass(each));
   if (builtIn) plan.builtInBase = builtIn.name;
+  for (const mixin of level.borrowed) applyMixin(plan, mixin);
   const marks = withUniquePrivateNames(level.marks, plan.declared);
   for (const { options } of level.definitions.length > 0 ? level.definitions : [NO_DEFINITION]) {
     applyMarks(plan, marks, options);
@@ -116,6 +117,16 @@ function applyLevel(plan: ClassPlan, level: Level): void {
     plan.declared.add(name);
     const onMember = marks.filter((mark) => mark.name === name);
     if (access) plan.accessors.set(name, privateAccessor(onMember, plan.lineage));
+  }
+}
+
+function applyMixin(plan: ClassPlan, { marks, definitions }: Level['borrowed'][number]): void {
+  // A mixin's #private members are never on another class's instance.
+  const onPublicMembers = marks.filter((mark) => !mark.access);
+  for (const { options } of definitions.length > 0 ? definitions : [NO_DEFINITION]) {
+    // Its `clear` holds against its own 'all', but never lifts another class's mark.
+    const clear = options.clear?.filter((field) => !isEncrypted(plan, field));
+    applyMarks(plan, onPublicMembers, { ...options, clear });
   }
 }
 

@@ -2,7 +2,7 @@
 import { toBase64url } from '../base/bytes.js';
 import { SealpackError } from '../base/errors.js';
 import { runAsync } from '../base/sync-or-async.js';
-import { peek } from '../graph/views/record-forms.js';
+import { peek } from '../graph/views/record-input.js';
 import type { CellCodec } from './cell-codec.js';
 import { type Cell, type Row, cellContext, cellIn } from './cell.js';
 import { currentSearchKey } from './search-terms.js';

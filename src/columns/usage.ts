@@ -3,7 +3,7 @@ import { isBadRecord, quote, usageError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import { type MaybePromise, isThenable } from '../base/sync-or-async.js';
 import { sleep } from '../base/timers.js';
-import { peek } from '../graph/views/record-forms.js';
+import { peek } from '../graph/views/record-input.js';
 import type { CellCodec } from './cell-codec.js';
 import { type Cell, cellIn } from './cell.js';
 import { possibleRows } from './renewal.js';

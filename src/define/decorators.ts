@@ -2,6 +2,7 @@ import { usageError } from '../base/errors.js';
 import type { Class, ClassOptions, Fields } from '../classes/class-options.js';
 import { type Mark, addHolder, addMark, declarations } from '../classes/declarations.js';
 import { lineageOf } from '../classes/lineage.js';
+import { noteMembers, noteOrigin } from '../classes/mixins.js';
 import { hideFromConsole } from './console.js';
 import { defineClass } from './define-class.js';
 
@@ -69,10 +70,11 @@ function memberDecorator(kind: Mark['kind']): MemberDecorator {
         `@${kind} goes, without parentheses, on an instance field or accessor that a string names.`,
       );
     }
-    if (standard) return markStandardMember(kind, standard);
+    if (standard) return markStandardMember(kind, standard, target);
     const prototype = target as object;
     addMark(prototype.constructor, { kind, name });
     addHolder(prototype, prototype.constructor);
+    noteMembers(prototype, prototype.constructor);
     hideFromConsole(prototype);
   };
 }
@@ -86,7 +88,7 @@ function refuseEarlyDialect(target: unknown, context: unknown, decorator: string
   );
 }
 
-function markStandardMember(kind: Mark['kind'], context: MemberContext): void {
+function markStandardMember(kind: Mark['kind'], context: MemberContext, code: unknown): void {
   const { name, metadata } = context;
   if (!metadata) {
     throw usageError(
@@ -101,6 +103,7 @@ function markStandardMember(kind: Mark['kind'], context: MemberContext): void {
     access: context.private ? context.access : undefined,
   };
   addMark(metadata, mark);
+  noteOrigin(code, metadata);
   if (kind === 'field') return;
 
   // A member decorator never sees its class, which may lack @serializable. The first instance shows it.
@@ -110,6 +113,7 @@ function markStandardMember(kind: Mark['kind'], context: MemberContext): void {
     if (prototypes.has(prototype)) return;
     prototypes.add(prototype);
     hideFromConsole(prototype);
+    noteMembers(prototype, prototype.constructor);
     // A wrapper may have cut every link from the prototype to the class that has the metadata.
     if (lineageOf(prototype).some((level) => level.marks.includes(mark))) return;
     addHolder(prototype, metadata);

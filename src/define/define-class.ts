@@ -1,6 +1,7 @@
 import { quote, usageError } from '../base/errors.js';
 import { type Class, type ClassOptions, checkedClassOptions } from '../classes/class-options.js';
 import { type Definition, definitionOn, setDefinition } from '../classes/declarations.js';
+import { noteMembers } from '../classes/mixins.js';
 import { plannedPrototypes } from '../classes/plan.js';
 import { hideFromConsole } from './console.js';
 
@@ -42,6 +43,7 @@ export function register(
     );
   }
   setDefinition(type, { name, options, histories: earlier?.histories ?? new WeakMap(), value });
+  noteMembers(type.prototype, type);
   // A value with no mark has nothing to hide, and keeps its own inspector.
   if (!value || options.encrypted) hideFromConsole(type.prototype);
 }

@@ -5,7 +5,7 @@ import type { ClassPlan } from '../classes/plan.js';
 import type { Contents } from './contents.js';
 import { isObject, ownValues } from './properties.js';
 import { Refusal } from './refusal.js';
-import type { Digests } from './secrecy/nets/copies.js';
+import type { Findings } from './secrecy/nets/findings.js';
 import { Privacy, privacyOfFields } from './secrecy/secret-fields.js';
 import { Tag } from './tags.js';
 
@@ -22,7 +22,7 @@ export interface InstanceFields extends Contents {
 const NOTHING: readonly unknown[] = [];
 
 /** Runs the instance's getters and its `toFields`, which may throw. */
-export function fieldsOf(instance: object, plan: ClassPlan, digests: Digests): InstanceFields {
+export function fieldsOf(instance: object, plan: ClassPlan, findings: Findings): InstanceFields {
   const history = plan.histories.get(instance);
   const source = plan.options.toFields ? customFields(plan, instance) : instance;
   let names = Object.keys(source);
@@ -44,7 +44,7 @@ export function fieldsOf(instance: object, plan: ClassPlan, digests: Digests): I
     }
   }
 
-  const privacy = privacyOfFields({ plan, instance, history, names, values }, digests);
+  const privacy = privacyOfFields({ plan, instance, history, names, values }, findings);
   let withheld: readonly unknown[] = history?.dropped ?? NOTHING;
   if (plan.options.toFields) withheld = [...withheld, ...leftOutByToFields(plan, instance, names)];
   return { tag: Tag.instance, plan, names, items: values, privacy, source, withheld };

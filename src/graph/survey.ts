@@ -1,12 +1,11 @@
 // Adds objects to a graph without writing them: for logs, and for the values that a record withholds.
 // It takes any object, never throws, and uses no recursion.
 import type { Limits } from '../base/limits.js';
-import type { ClassPlan } from '../classes/plan.js';
 import { platformClassName } from './built-ins.js';
 import { type Contents, dataOf, isLeaf, propertiesOf } from './contents.js';
 import { type InstanceFields, fieldsOf } from './instance-fields.js';
 import { isObject } from './properties.js';
-import { Digests } from './secrecy/nets/copies.js';
+import type { Findings } from './secrecy/nets/findings.js';
 import type { ObjectGraph } from './secrecy/object-graph.js';
 import { Privacy } from './secrecy/secret-fields.js';
 import { Tag } from './tags.js';
@@ -27,19 +26,13 @@ export class Survey {
   exceeded: keyof Limits | undefined;
   readonly #graph: ObjectGraph;
   readonly #numbers: Map<object, number>;
-  readonly #planFor: (prototype: object) => ClassPlan | undefined;
-  readonly #digests: Digests;
+  readonly #findings: Findings;
 
   /** `numbers` has the objects that are in the graph already. */
-  constructor(
-    graph: ObjectGraph,
-    numbers: Map<object, number>,
-    planFor: (prototype: object) => ClassPlan | undefined,
-  ) {
+  constructor(graph: ObjectGraph, numbers: Map<object, number>, findings: Findings) {
     this.#graph = graph;
     this.#numbers = numbers;
-    this.#planFor = planFor;
-    this.#digests = new Digests(planFor);
+    this.#findings = findings;
   }
 
   /** The root has no holder. */
@@ -71,8 +64,8 @@ export class Survey {
     const { value } = object;
     try {
       const prototype: object | null = Object.getPrototypeOf(value);
-      const plan = prototype && this.#planFor(prototype);
-      if (plan) return fieldsOf(value, plan, this.#digests);
+      const plan = prototype && this.#findings.planFor(prototype);
+      if (plan) return fieldsOf(value, plan, this.#findings);
       const data = dataOf(value);
       object.isForeign = !data;
       if (data) return data;

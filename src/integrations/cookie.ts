@@ -1,6 +1,6 @@
 import { SealpackError, hasCode, isBadRecord, malformed, usageError } from '../base/errors.js';
 import { checkDuration, checkOptionNames } from '../base/option-checks.js';
-import { toText } from '../graph/views/record-forms.js';
+import { toText } from '../graph/views/record-input.js';
 import { checkSerializer } from '../serializer-options.js';
 import type { Serializer } from '../serializer.js';
 import {

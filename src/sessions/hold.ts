@@ -1,5 +1,5 @@
 import type { Fields } from '../classes/class-options.js';
-import { peek } from '../graph/views/record-forms.js';
+import { peek } from '../graph/views/record-input.js';
 import type { Reading } from '../store/sealed-shelf.js';
 import type { Baseline } from './baseline.js';
 import type { Owner } from './owners.js';

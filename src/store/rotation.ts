@@ -1,7 +1,7 @@
 import { SealpackError, hasCode, isBadRecord, quote } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
 import { abandon } from '../base/sync-or-async.js';
-import { peek } from '../graph/views/record-forms.js';
+import { peek } from '../graph/views/record-input.js';
 import type { Serializer } from '../serializer.js';
 import type { BackendEntry, BackendSwap } from './backend.js';
 import { contextAt } from './location.js';

@@ -3,7 +3,7 @@
 import { hasCode, isBadRecord } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
 import { sleep } from '../base/timers.js';
-import { peek } from '../graph/views/record-forms.js';
+import { peek } from '../graph/views/record-input.js';
 import { LATEST_TIME } from '../record/envelope.js';
 import type { Serializer } from '../serializer.js';
 import type { BackendEntry } from './backend.js';

@@ -1,6 +1,6 @@
 import { usageError } from '../base/errors.js';
 import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../base/option-checks.js';
-import { peek } from '../graph/views/record-forms.js';
+import { peek } from '../graph/views/record-input.js';
 import { sameTree } from '../record/trees.js';
 import { checkSerializer } from '../serializer-options.js';
 import type { Serializer } from '../serializer.js';

@@ -1,8 +1,8 @@
-import { autorun, makeAutoObservable, runInAction, toJS } from 'mobx';
+import { autorun, isObservableProp, makeAutoObservable, runInAction, toJS } from 'mobx';
 import { expect, test } from 'vitest';
 import { defineClass } from '../../src/index.js';
 import { SECRET } from '../support/setup.js';
-import { refusal, written } from './written.js';
+import { written } from './written.js';
 
 const store = () =>
   class Account {
@@ -23,15 +23,21 @@ const store = () =>
   };
 const marks = { name: 'Account', encrypted: ['ssn', 'cards'] };
 
-test('an observable is refused, and logs hide its marked values while a computed value holds one', () => {
-  const Account = defineClass(store(), marks);
+test('with create, an observable comes back observable, and hides what a computed value holds', () => {
+  const Account = store();
+  defineClass(Account, { ...marks, create: () => new Account() });
   const account = new Account().enter(SECRET);
   const stop = autorun(() => account.summary);
-  expect(refusal(account, [Account])).toContain('toFields and fromFields');
+  const { read, clear } = written(account, [Account]);
   stop();
+  expect([clear, toJS(read.cards), isObservableProp(read, 'ssn')]).toEqual([
+    { id: 1 },
+    [{ number: SECRET }],
+    true,
+  ]);
 });
 
-test('with the cure, it comes back observable', () => {
+test('so it does with toFields and fromFields', () => {
   const Account = store();
   defineClass(Account, {
     ...marks,

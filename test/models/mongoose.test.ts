@@ -39,3 +39,22 @@ test('a mark on a nested path hides it', () => {
   const { read, clear } = written(new User({ name: 'Ada', card: { number: SECRET } }), [User]);
   expect([clear.name, read.card.number]).toEqual(['Ada', SECRET]);
 });
+
+test('the marks of populated documents hold', () => {
+  const User = curedModel(['ssn']);
+  const ref = { type: Schema.Types.ObjectId, ref: 'User' };
+  const Team = User.base.model(
+    'Team',
+    new Schema({ name: String, lead: ref, members: [ref], roles: [{ user: ref }] }),
+  );
+  defineClass(Team, {
+    name: 'Team',
+    toFields: (team) => team.toObject({ flattenObjectIds: true }),
+    fromFields: (stored) => Team.hydrate(stored, null, { hydratedPopulatedDocs: true }),
+  });
+  const user = () => User.hydrate(fields);
+  const team = new Team({ name: 'A', lead: user(), members: [user()], roles: [{ user: user() }] });
+  const { read, clear } = written(team, [Team]);
+  expect(Object.keys(clear).sort()).toEqual(['_id', 'name']);
+  expect([read.lead.ssn, read.members[0].ssn]).toEqual([SECRET, SECRET]);
+});

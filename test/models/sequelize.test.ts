@@ -50,3 +50,19 @@ test('a row with an association is refused, and the cure works', () => {
   const { read, clear } = written(row, allow);
   expect([clear.id, read.ssn, read.Pets[0].id]).toEqual([1, SECRET, 2]);
 });
+
+test.each([
+  ['a list', { Pets: [{ id: 2, chip: SECRET }] }],
+  ['one row', { Home: { id: 3, Pets: [{ id: 2, chip: SECRET }] } }],
+])('the marks of included rows hold in %s', (_name, included) => {
+  const User = model({
+    toFields: (user) => user.get({ plain: true }),
+    fromFields: (fields) => User.build(fields, { include }),
+  });
+  const Pet = User.sequelize.define('Pet', { chip: DataTypes.STRING });
+  defineClass(Pet, { name: 'Pet', encrypted: ['chip'] });
+  const Home = User.sequelize.define('Home', {});
+  const include = [User.hasMany(Pet), { association: User.hasOne(Home), include: [Home.hasMany(Pet)] }];
+  const { read, clear } = written(User.build({ id: 1, ...included }, { include }), [User]);
+  expect([clear, (read.Home ?? read).Pets[0].chip]).toEqual([{ id: 1 }, SECRET]);
+});

@@ -1,7 +1,7 @@
 // Opens a record as plain data and prints it. No class is loaded, so no class code runs.
 import { SealpackError, hasCode } from '../../base/errors.js';
 import { toJson } from '../../graph/views/json-view.js';
-import { type RecordInput, peek } from '../../graph/views/record-forms.js';
+import { type RecordInput, peek } from '../../graph/views/record-input.js';
 import type { Context } from '../../record/context.js';
 import type { Serializer } from '../../serializer.js';
 import { isTenantKeyId } from '../../store/tenants/record.js';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { DEFAULT_LIMITS } from '../../base/limits.js';
 import { toJson } from '../../graph/views/json-view.js';
-import { inspect } from '../../graph/views/record-forms.js';
+import { inspect } from '../../graph/views/inspect.js';
 import { RECORD_HELP, readRecord } from '../input.js';
 import { type OutputOptions, print } from '../output.js';
 

@@ -3,7 +3,7 @@ import { fromAnyBase64 } from '../../base/bytes.js';
 import { hasCode, malformed, usageError } from '../../base/errors.js';
 import { parseCell } from '../../columns/cell.js';
 import { TAG_LENGTH } from '../../crypto/aead.js';
-import type { RecordInput } from '../../graph/views/record-forms.js';
+import type { RecordInput } from '../../graph/views/record-input.js';
 import { decodeText } from '../../keys/keyring-text.js';
 import { hasMagic, parseEnvelope } from '../../record/envelope.js';
 import { isStream } from '../../stream/frames.js';

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import type { Command } from 'commander';
 import { SealpackError, storageError } from '../../base/errors.js';
-import { type RecordInput, peek } from '../../graph/views/record-forms.js';
+import { type RecordInput, peek } from '../../graph/views/record-input.js';
 import { writeAtomically } from '../../node/atomic-write.js';
 import { readRecordFile } from '../../node/record-file.js';
 import { isStream, readFrames } from '../../stream/frames.js';

@@ -1,5 +1,6 @@
 import { malformed } from '../../base/errors.js';
-import { type RecordInput, toDocument, toText } from '../../graph/views/record-forms.js';
+import { toDocument } from '../../graph/views/document.js';
+import { type RecordInput, toText } from '../../graph/views/record-input.js';
 import { decodeText } from '../../keys/keyring-text.js';
 import { hasMagic } from '../../record/envelope.js';
 

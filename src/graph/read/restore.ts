@@ -24,11 +24,14 @@ export interface RestoreOptions {
   target: Target | undefined;
 }
 
+const SETTER = 'A setter or read-only field';
+
 /** Builds the graph, then runs the afterRead hooks, innermost instance first. */
 export function restore({ clear, secret }: Trees<TreeSource>, options: RestoreOptions): unknown {
   const restorer = new Restorer(options, secret.tokenCount > 0);
   const value = build(clear, secret, restorer, options.limits);
   if (options.target && value !== options.target.object) throw intoMismatch();
+  restorer.retrySetters();
   restorer.traceMigrations();
   restorer.runAfterRead();
   return value;
@@ -63,6 +66,7 @@ class Restorer implements InstanceMaker {
   readonly #options: RestoreOptions;
   readonly #hasSecrets: boolean;
   #awaitingHooks: Map<object, ClassPlan> | undefined;
+  #retries: { plan: ClassPlan; retry: () => void }[] | undefined;
   #watch: MigrationWatch | undefined;
   #migrated:
     { plan: ClassPlan; instance: object; migration: Migration; after: Map<string, unknown> }[] | undefined;
@@ -140,15 +144,18 @@ class Restorer implements InstanceMaker {
     const hook = plan.value ? 'fromStored' : 'fromFields';
     const instance =
       blank ?? objectFrom(plan, hook, () => plan.options.fromFields!(fields, this.#options.services));
-    if (blank)
-      classCode(plan, 'A setter or read-only field', () =>
-        setFields(plan, blank, fields, fromVersion !== undefined),
-      );
+    const retry =
+      blank && classCode(plan, SETTER, () => setFields(plan, blank, fields, fromVersion !== undefined));
+    if (retry) (this.#retries ??= []).push({ plan, retry });
     // Unknown fields on the instance itself get written again, unless toFields chooses the fields.
     const kept = !blank || plan.options.toFields ? unknown : undefined;
     remember(plan, instance, { enclosed: stored.enclosed, encrypted, kept, dropped });
     if (migration && after) (this.#migrated ??= []).push({ plan, instance, migration, after });
     return instance;
+  }
+
+  retrySetters(): void {
+    if (this.#retries) for (const { plan, retry } of this.#retries) classCode(plan, SETTER, retry);
   }
 
   traceMigrations(): void {

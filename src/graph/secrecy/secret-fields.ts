@@ -10,7 +10,8 @@ import type { History } from '../../classes/declarations.js';
 import { type ClassPlan, perPlan } from '../../classes/plan.js';
 import { sameNames } from '../properties.js';
 import { fieldsBehindAccessors } from './nets/accessor-net.js';
-import type { Digests } from './nets/copies.js';
+import type { Findings } from './nets/findings.js';
+import { fieldsThatFlattenInstances } from './nets/flattened-instances.js';
 import { fieldsBehindMisspeltMarks, fieldsRenamedByToFields } from './nets/name-nets.js';
 
 /** How an instance's field is stored. */
@@ -33,18 +34,22 @@ export interface Subject {
 }
 
 /** The privacy of each field. Instances may share the result. */
-export function privacyOfFields(subject: Subject, digests: Digests): readonly Privacy[] {
+export function privacyOfFields(subject: Subject, findings: Findings): readonly Privacy[] {
   const { plan, history, names } = subject;
   const declared = privacyByName(plan, names);
+  const behindAccessors = fieldsBehindAccessors(subject, findings);
+  const usedByOthers = findings.fieldsOf(subject);
   if (plan.encryptAll) return declared;
-  const behindAccessors = fieldsBehindAccessors(subject, digests);
   const renamed = fieldsRenamedByToFields(subject);
-  if (!history?.enclosed && !history?.encrypted && !behindAccessors && !renamed) return declared;
+  const flattened = fieldsThatFlattenInstances(subject, findings);
+  const isCaught = behindAccessors ?? renamed ?? flattened ?? usedByOthers;
+  if (!history?.enclosed && !history?.encrypted && !isCaught) return declared;
 
   return names.map((name, slot) => {
     if (plan.encryption.has(name) || declared[slot] === Privacy.marked) return declared[slot]!;
     if (history?.encrypted?.has(name)) return Privacy.marked;
     if (behindAccessors?.has(name) || renamed?.has(name)) return Privacy.marked;
+    if (flattened?.has(name) || usedByOthers?.has(name)) return Privacy.marked;
     return history?.enclosed ? Privacy.enclosed : Privacy.clear;
   });
 }

@@ -3,6 +3,7 @@ import { quote, usageError } from '../../base/errors.js';
 import type { ClassPlan } from '../../classes/plan.js';
 import type { Trees } from '../../record/trees.js';
 import { isObject } from '../properties.js';
+import { Findings } from '../secrecy/nets/findings.js';
 import { secretObjects } from '../secrecy/secret-objects.js';
 import { errorOf } from './failure.js';
 import { split } from './split.js';
@@ -28,10 +29,15 @@ export function capture(
   if (encrypt !== undefined && encrypt !== 'all') throw usageError("encrypt must be 'all', or left out.");
   // Only a field of a defined class can be clear.
   const whollySecret = encrypt === 'all' || !isInstance(value, settings);
-  const walk = new Walk(settings, view, whollySecret);
+  const findings = new Findings(settings.allowlist);
+  let walk = new Walk(settings, view, whollySecret, findings);
   // `split` needs tokens too.
   walk.secret.encodesEarly = whollySecret && !keepsTokens;
   walk.run(value);
+  if (!whollySecret && findings.callForSecondPass()) {
+    walk = new Walk(settings, view, whollySecret, findings);
+    walk.run(value);
+  }
   const { graph, classes, refused, exceeded } = walk;
 
   if (refused || exceeded) throw errorOf(walk, settings.limits);

@@ -2,6 +2,7 @@
 import { SealpackError, quote } from '../../base/errors.js';
 import { type Limits, limitError } from '../../base/limits.js';
 import { type Allowlist, TWO_COPIES } from '../../classes/allowlist.js';
+import { fails } from '../../classes/construction.js';
 import { isPlatformClass, lineageOf } from '../../classes/lineage.js';
 import type { ClassPlan } from '../../classes/plan.js';
 import type { Container } from '../built-ins.js';
@@ -43,6 +44,27 @@ export function errorOf({ graph, refused, exceeded }: FailedWalk, limits: Limits
   const { code = 'ERR_UNSERIALIZABLE', thrown } = cause.details;
   const message = `${cause.problem} (at ${path}). ${curesFor(cause, trail).join('. ')}.`;
   return new SealpackError(code, message, { path, sensitiveCause: thrown });
+}
+
+/** Tries an object's getters again, to name the one that threw. */
+export function stepToThrowingGetter(object: object, allowlist: Allowlist): Omit<Step, 'holder'> | undefined {
+  try {
+    const plan = allowlist.planFor(Object.getPrototypeOf(object));
+    if (plan?.options.toFields) return undefined;
+    const own = Object.keys(object).filter((name) => !plan?.transient.has(name));
+    const names = [...new Set([...own, ...(plan?.storedAccessors.keys() ?? [])])];
+    const slot = names.findIndex((name) =>
+      fails(() =>
+        name.startsWith('#') ? plan?.accessors.get(name)?.get?.(object) : Reflect.get(object, name),
+      ),
+    );
+    return slot < 0
+      ? undefined
+      : { slot, contents: { tag: Tag.object, names, items: [], ...(plan && { plan }) } };
+  } catch {
+    // A Proxy may throw at anything.
+    return undefined;
+  }
 }
 
 function planAt(step: Step | undefined): ClassPlan | undefined {

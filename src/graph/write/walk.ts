@@ -10,13 +10,13 @@ import { type InstanceFields, fieldsOf, narrowToView } from '../instance-fields.
 import { hasEnumerableSymbol } from '../properties.js';
 import { Refusal } from '../refusal.js';
 import { rememberWritten } from '../secrecy/history.js';
-import { Digests } from '../secrecy/nets/copies.js';
+import type { Findings } from '../secrecy/nets/findings.js';
 import { ObjectGraph } from '../secrecy/object-graph.js';
 import { Privacy } from '../secrecy/secret-fields.js';
 import { Survey } from '../survey.js';
 import { Tag } from '../tags.js';
 import { Cycles } from './cycles.js';
-import { type Failure, refuseClass } from './failure.js';
+import { type Failure, refuseClass, stepToThrowingGetter } from './failure.js';
 import { ObjectNumbers } from './object-numbers.js';
 import { checkReadsBack } from './read-back.js';
 import { ENCLOSED_FIELD } from './split.js';
@@ -48,7 +48,7 @@ export class Walk {
   readonly #view: string | undefined;
   readonly #numbers = new ObjectNumbers();
   readonly #cycles: Cycles | undefined;
-  #digests: Digests | undefined;
+  readonly #findings: Findings;
   #withheld: { holder: number; value: unknown }[] | undefined;
   #valuesLeft: number;
   /** Where the next value goes. */
@@ -56,10 +56,11 @@ export class Walk {
   /** The innermost open instance that `fromFields` makes. */
   #madeFromFields = NO_OBJECT;
 
-  constructor(settings: WriteSettings, view: string | undefined, whollySecret: boolean) {
+  constructor(settings: WriteSettings, view: string | undefined, whollySecret: boolean, findings: Findings) {
     const { limits, allowlist } = settings;
     this.#settings = settings;
     this.#view = view;
+    this.#findings = findings;
     this.#valuesLeft = limits.maxValues - 1;
     this.#cycles = allowlist.hasFromFields ? new Cycles() : undefined;
     this.graph = whollySecret ? undefined : new ObjectGraph();
@@ -74,14 +75,10 @@ export class Walk {
   run(root: unknown): void {
     this.#visit(root, NO_OBJECT, false, 1);
     if (!this.#withheld || this.exceeded) return;
-    const survey = new Survey(this.graph!, this.#numbers.asMap(), this.#planFor);
+    const survey = new Survey(this.graph!, this.#numbers.asMap(), this.#findings);
     for (const { holder, value } of this.#withheld) survey.add(value, holder, true);
     survey.run(this.#settings.limits);
     if (survey.exceeded) this.exceeded = { cause: survey.exceeded, trail: [] };
-  }
-
-  get #planFor(): (prototype: object) => ClassPlan | undefined {
-    return (prototype) => this.#settings.allowlist.planFor(prototype);
   }
 
   /** Gives the failure that lies in this value, for each holder to add its step to. */
@@ -114,8 +111,8 @@ export class Walk {
       contents = this.#read(value);
       this.#check(value, contents);
     } catch (thrown) {
+      if (!contents) return this.#refuseUnread(thrown, number, value);
       failure = this.#refuse(thrown, number, contents);
-      if (!contents) return failure;
     }
     if (isLeaf(contents)) {
       this.#writeLeaf(number, contents);
@@ -161,7 +158,7 @@ export class Walk {
       plan = isCommon ? undefined : allowlist.planOfValueBase(prototype);
       if (!plan) throw refuseClass(prototype, allowlist);
     }
-    const fields = fieldsOf(value, plan, (this.#digests ??= new Digests(this.#planFor)));
+    const fields = fieldsOf(value, plan, this.#findings);
     rememberWritten(plan, value);
     const view = this.#view === undefined ? undefined : plan.views.get(this.#view);
     this.foundView ||= view !== undefined;
@@ -252,6 +249,14 @@ export class Walk {
   #putEnclosedField(): void {
     this.clear.put(ENCLOSED_FIELD);
     this.hasEnclosedFields = true;
+  }
+
+  #refuseUnread(thrown: unknown, holder: number, object: object): Failure | undefined {
+    const failure = this.#refuse(thrown);
+    const step =
+      failure && !(thrown instanceof Refusal) && stepToThrowingGetter(object, this.#settings.allowlist);
+    if (step) failure.trail.push({ holder, ...step });
+    return failure;
   }
 
   #refuse(thrown: unknown, holder = NO_OBJECT, contents?: Contents): Failure | undefined {

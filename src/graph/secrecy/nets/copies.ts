@@ -39,6 +39,16 @@ export class Digests {
     };
   }
 
+  /** True if one of these texts is a primitive in the value. */
+  holdsAny(value: unknown, texts: ReadonlySet<string>): boolean {
+    return shareText(this.#digest(value).texts, texts);
+  }
+
+  /** The property names and Map keys in a value. */
+  keysIn(value: unknown): ReadonlySet<unknown> {
+    return this.#digest(value).keys;
+  }
+
   #digest(value: unknown): Digest {
     if (!isObject(value)) return digestOf([value], new Set());
     this.#known ??= new Map();

@@ -9,10 +9,12 @@ import {
   revoke,
   sessionsOf,
 } from '../sessions/directory.js';
-import { Hold } from '../sessions/hold.js';
+import { Hold, type Stored } from '../sessions/hold.js';
 import { DEFAULT_TTL, SessionKeeper, checkKeeperOptions } from '../sessions/keeper.js';
 import type { UserId, UserOf } from '../sessions/owners.js';
 import { isRecent, save } from '../sessions/save.js';
+import { type Removal, catchUp, succeed } from '../sessions/succession.js';
+import { ownRevocations } from '../sessions/visit.js';
 import { type SealedStore, checkStore } from '../store/sealed-store.js';
 import { type Callback, type Framework, isFrameworkSession, reply } from './express-session/contract.js';
 import {
@@ -61,6 +63,8 @@ export class SessionStore extends EventEmitter {
   readonly #loans = new Loans();
   #generate: Generate | undefined;
   #classes: ExpressClasses | undefined;
+  /** What `destroy` removed, while its callback runs. Fastify's regenerate calls `set` from there. */
+  #removed: (Removal & { id: string }) | undefined;
 
   constructor(options: SessionStoreOptions) {
     super();
@@ -100,7 +104,17 @@ export class SessionStore extends EventEmitter {
 
   /** Ends a session, in the former store too. */
   destroy(id: string, callback?: Callback): Promise<void> {
-    return reply(this.#destroy(id), callback);
+    const own = ownRevocations();
+    const removing = this.#destroy(id);
+    if (!callback) return removing.then(ignore);
+    return reply(removing, (error, last) => {
+      this.#removed = error ? undefined : { id, last, own };
+      try {
+        callback(error);
+      } finally {
+        this.#removed = undefined;
+      }
+    }).then(ignore);
   }
 
   /** Every session, as an array: ids are stored only as hashes. */
@@ -152,8 +166,15 @@ export class SessionStore extends EventEmitter {
 
   /** Called by express-session. */
   regenerate(request: Framework, callback: Callback): void {
-    void this.destroy(request.sessionID, (error) => {
+    const { session, sessionID: id } = request;
+    const former = session && this.#loans.find(id, session)?.hold;
+    const own = ownRevocations();
+    void reply(this.#destroy(id), (error, last) => {
       this.#generate!(request);
+      const next = this.#loans.find(request.sessionID, request.session)?.hold;
+      // The application may copy from the old object, as passport does with keepSessionInfo.
+      if (former && next && succeed(next, former, { last, own }) && last)
+        catchUp(this.#keeper, session, former, last);
       callback(error);
     });
   }
@@ -167,7 +188,11 @@ export class SessionStore extends EventEmitter {
 
   /** Called by express-session. */
   createSession(request: Framework, data: Framework): Framework {
+    this.#loans.untrace(data);
     const loan = this.#loans.find(request.sessionID, data);
+    const earlier = request.session && this.#loans.find(request.sessionID, request.session);
+    // A reload does not make the request any younger.
+    if (loan && earlier) loan.hold.visit = earlier.hold.visit;
     this.#classes ??= this.#findClasses(request);
     request.session = buildSession(this.#classes, request, data);
     if (loan) this.#loans.attach(request.session, loan);
@@ -203,8 +228,30 @@ export class SessionStore extends EventEmitter {
 
   async #set(id: string, session: Fields): Promise<void> {
     repairCookie(session);
-    const loan = this.#loans.find(id, session) ?? this.#loans.begin(id, this.handleOf(id), session);
-    await loan.turns.take(() => this.#save(loan, session, cookieOf(session)));
+    const known = this.#loans.find(id, session);
+    const former = known ? undefined : this.#loans.replacedBy(session, (each) => this.handleOf(each));
+    const loan = known ?? this.#loans.begin(id, this.handleOf(id), session);
+    const removed = this.#removed?.id === former?.id ? this.#removed : undefined;
+    await loan.turns.take(async () => {
+      if (former) await this.#inherit(loan.hold, session, former.hold, removed);
+      await this.#save(loan, session, cookieOf(session));
+    });
+  }
+
+  /** Fastify's regenerate saves at once, with the keys that it was told to keep as the request knew them. */
+  async #inherit(next: Hold, session: Fields, former: Hold, removed: Removal | undefined): Promise<void> {
+    const { last, own } = removed ?? {
+      own: ownRevocations(),
+      last: await this.#keeper.reload(former.handle),
+    };
+    const kept = new Set(Object.keys(session));
+    const isIntact = succeed(next, former, { last, own });
+    if (isIntact && last) {
+      next.predecessor = last;
+      catchUp(this.#keeper, session, former, last);
+    }
+    for (const name of Object.keys(session))
+      if (name !== 'cookie' && !(isIntact && kept.has(name))) delete session[name];
   }
 
   async #touch(id: string, session: Fields): Promise<void> {
@@ -229,17 +276,17 @@ export class SessionStore extends EventEmitter {
 
   async #save(loan: Loan, data: Fields, cookie: SessionCookie): Promise<void> {
     const { id, hold, cookie: loaded } = loan;
-    if (!hold.stored && ttlOf(cookie, this.#ttl) <= 0) return this.#destroy(id);
+    if (!hold.stored && ttlOf(cookie, this.#ttl) <= 0) return void (await this.#destroy(id));
     await save(this.#keeper, hold, data, {
       terms: (stored) => termsOf(loaded, cookie, stored?.value.cookie, this.#ttl),
     });
     loan.cookie = cookie;
   }
 
-  async #destroy(id: string): Promise<void> {
+  async #destroy(id: string): Promise<Stored | undefined> {
     // The former store goes first: moveSession looks there last to notice a logout.
     if (this.#former) await ask(this.#former, 'destroy', id);
-    await this.#keeper.destroy(this.handleOf(id));
+    return this.#keeper.destroy(this.handleOf(id));
   }
 
   async #all(): Promise<Fields[]> {
@@ -260,3 +307,5 @@ export class SessionStore extends EventEmitter {
     await clearSessions(this.#keeper);
   }
 }
+
+function ignore(): void {}

@@ -34,6 +34,11 @@ export class Baseline {
     );
   }
 
+  /** A key that was absent counts as undefined. */
+  isUnchanged(name: string, value: unknown): boolean {
+    return isSame(this.#values.get(name), snapshotOf(this.#serializer, value));
+  }
+
   /** How `data`, of which this is the baseline, differs from an earlier one. */
   changesSince(earlier: Baseline | undefined, data: Fields): Changes {
     const set: [string, unknown][] = [];

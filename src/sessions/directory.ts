@@ -6,7 +6,8 @@ import { HASH_LENGTH } from '../store/location.js';
 import { expiryOf } from './hold.js';
 import type { SessionKeeper } from './keeper.js';
 import { type Owners, type UserId, userIdFrom } from './owners.js';
-import { dataOf, isSession, stampOf } from './stored-forms.js';
+import { type Revocation, dataOf, isSession, stampOf } from './stored-forms.js';
+import { creditToCaller } from './visit.js';
 
 /** One of a user's sessions. */
 export interface SessionInfo<T = Fields> {
@@ -22,7 +23,7 @@ export interface RevokeOptions {
   /** The id of a session to keep. */
   except?: string | undefined;
   /** Ends only this session, and only if it is the user's. */
-  handle?: string | undefined;
+  handle?: string;
 }
 
 const HANDLE = new RegExp(`^[\\w-]{${HASH_LENGTH}}$`);
@@ -49,7 +50,8 @@ export async function revoke(keeper: SessionKeeper, id: UserId, options: RevokeO
   const { owners, user } = checkUser(keeper, id, 'revoke');
   checkOptionNames(options, ['except', 'handle'], 'revoke');
   const { except, handle } = options;
-  if (handle !== undefined) {
+  // A form field that is missing must not end every session.
+  if (handle !== undefined || ('handle' in options && except === undefined)) {
     if (except !== undefined) throw usageError('Give revoke either except or handle.');
     if (typeof handle !== 'string') throw usageError('handle must be a string from sessionsOf.');
     if (!HANDLE.test(handle)) return;
@@ -57,8 +59,10 @@ export async function revoke(keeper: SessionKeeper, id: UserId, options: RevokeO
     if (isSession(value) && owners.userOf(value) === user) await keeper.destroy(handle);
     return;
   }
+  const spare = except === undefined ? undefined : keeper.records.keyOf(except);
+  let revocation: Revocation;
   try {
-    await owners.revocations.add(user, except === undefined ? undefined : keeper.records.keyOf(except));
+    revocation = await owners.revocations.add(user, spare);
   } catch (error) {
     // The erasure has ended every session.
     if (hasCode(error, 'ERR_KEY_ERASED')) return;
@@ -66,6 +70,7 @@ export async function revoke(keeper: SessionKeeper, id: UserId, options: RevokeO
   }
   // The sessions have ended with that. Deleting them frees their space, and tells machines that do not check.
   await deleteRevoked(keeper, owners, user).catch(keeper.report);
+  void creditToCaller(revocation);
 }
 
 /** The data of every valid session. */

@@ -3,8 +3,7 @@ import { peek } from '../graph/views/record-input.js';
 import type { Reading } from '../store/sealed-shelf.js';
 import type { Baseline } from './baseline.js';
 import type { Owner } from './owners.js';
-import { thisMoment } from './revocations.js';
-import type { Moment } from './stored-forms.js';
+import { type Visit, thisMoment } from './visit.js';
 
 /** A valid session, as it was read. */
 export interface Stored {
@@ -23,8 +22,7 @@ export function expiryOf({ reading }: Stored): number {
  * state. An ended one never writes again.
  */
 export class Hold {
-  /** A revocation after this moment overtakes a login through this hold. */
-  begunAt: Moment;
+  visit: Visit;
   handle: string;
   stored: Stored | undefined;
   /** What the request's data was when it was loaded or last saved. */
@@ -35,8 +33,8 @@ export class Hold {
   isBehind = false;
   isEnded = false;
 
-  constructor(handle: string, begunAt = thisMoment()) {
+  constructor(handle: string, visit: Visit = { begunAt: thisMoment() }) {
     this.handle = handle;
-    this.begunAt = begunAt;
+    this.visit = visit;
   }
 }

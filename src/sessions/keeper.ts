@@ -11,6 +11,8 @@ import { type Owner, Owners, type UserOf, isListed } from './owners.js';
 import { MARK, dataOf, isSession, stampOf } from './stored-forms.js';
 
 export const DEFAULT_TTL = 86_400_000;
+/** After so many lost swaps a logout deletes whatever is there, so that no stream of writes can hold it off. */
+const MAX_TAKES = 8;
 
 export interface KeeperOptions {
   userOf?: UserOf<Fields> | undefined;
@@ -88,11 +90,13 @@ export class SessionKeeper {
     return { reading, value, owner };
   }
 
-  async destroy(handle: string): Promise<void> {
-    // Only the list needs this read, so its failure must not stop the logout.
-    const user = this.owners && (await this.#userAt(handle).catch(this.report));
-    await this.records.delete(handle);
-    if (user !== undefined) await this.unlist(user, handle);
+  /** Gives the session as it was at its end, if there was one. */
+  async destroy(handle: string): Promise<Stored | undefined> {
+    // A record that cannot be read must not stop the logout.
+    const last = await this.#take(handle).catch((error: unknown) => void this.report(error));
+    if (!last) await this.records.delete(handle);
+    if (last?.owner) await this.unlist(last.owner.user, handle);
+    return last;
   }
 
   unlist(user: string, handle: string): Promise<void> {
@@ -148,9 +152,16 @@ export class SessionKeeper {
     return stored;
   }
 
-  async #userAt(handle: string): Promise<string | undefined> {
-    const { value } = await this.records.read(handle);
-    return isSession(value) ? stampOf(value)?.user : undefined;
+  async #take(handle: string): Promise<Stored | undefined> {
+    for (let conflicts = 0; conflicts < MAX_TAKES; conflicts++) {
+      const reading = await this.records.read(handle);
+      const { value } = reading;
+      if (!isSession(value)) break;
+      const owner = this.owners?.ownerOf(value);
+      if (await this.records.replace(reading, undefined)) return { reading, value, owner };
+      await backOff(conflicts);
+    }
+    return undefined;
   }
 }
 

@@ -2,15 +2,19 @@
 import { isBadRecord, usageError } from '../base/errors.js';
 import type { Fields } from '../classes/class-options.js';
 import type { SealedShelf } from '../store/sealed-shelf.js';
-import { Revocations, interrupts, survives } from './revocations.js';
+import { Revocations, survives } from './revocations.js';
 import { SessionLists } from './session-lists.js';
-import { type Moment, type Revocation, type Stamp, dataOf, stampOf } from './stored-forms.js';
+import { type Revocation, type Stamp, dataOf, stampOf } from './stored-forms.js';
+import { type Login, isOvertaken } from './visit.js';
+
+/** How often a session in use renews its place in its list, which may have lost it. */
+const RELIST_MS = 3_600_000;
 
 /** Names a user. The number 42 and the text '42' are the same user. */
 export type UserId = string | number | bigint;
 
 /** Gives the user who is signed in to a session, if there is one. */
-export type UserOf<T> = (data: T) => UserId | null | undefined;
+export type UserOf<T> = (data: T) => UserId | false | null | undefined;
 
 /** A session's user, and that user's generation when it became theirs. */
 export interface Owner {
@@ -19,7 +23,7 @@ export interface Owner {
 }
 
 export function userIdFrom(id: unknown): string | undefined {
-  if (id === undefined || id === null || id === '') return undefined;
+  if (id === undefined || id === null || id === false || id === '') return undefined;
   const isText = typeof id === 'string' && id.isWellFormed();
   if (isText || typeof id === 'bigint' || Number.isFinite(id)) return String(id);
   throw usageError(
@@ -56,19 +60,19 @@ export class Owners {
     return !survives(await this.revocations.of(user), handle, generation);
   }
 
-  /** The owner of a session that is being signed in, or undefined if a revocation has overtaken the login. */
-  async admit(handle: string, user: string, begunAt: Moment): Promise<Owner | undefined> {
+  /** The owner of a session that is being signed in, or undefined if a revocation or a logout has overtaken the login. */
+  async admit(login: Login): Promise<Owner | undefined> {
+    const { user } = login;
     let revocation: Revocation | undefined;
     try {
       revocation = await this.revocations.of(user);
     } catch (error) {
       if (!isBadRecord(error)) throw error;
       // The record may have revoked anything. A new one that revokes everything lets the user sign in again.
-      return { user, generation: (await this.revocations.add(user)).generation };
+      const { generation } = await this.revocations.add(user);
+      return login.visit.endedUser === user ? undefined : { user, generation };
     }
-    return interrupts(revocation, handle, begunAt)
-      ? undefined
-      : { user, generation: revocation?.generation ?? 0 };
+    return isOvertaken(login, revocation) ? undefined : { user, generation: revocation?.generation ?? 0 };
   }
 
   /** The owner of a session that goes on under another handle, or undefined if it was revoked. */
@@ -83,8 +87,7 @@ export class Owners {
   async enlist(handle: string, owner: Owner, stamp: Stamp, ttl: number): Promise<Stamp> {
     const now = this.#records.serializer.now();
     if (isListed(stamp, handle, owner, now + ttl)) return { ...stamp, ...owner };
-    // With a second lifetime to spare, a session in use changes the list once in each.
-    const listed = { handle, until: now + 2 * ttl };
+    const listed = { handle, until: now + ttl + Math.min(ttl, RELIST_MS) };
     await this.lists.add(owner.user, listed);
     return { createdAt: stamp.createdAt, ...owner, listed };
   }

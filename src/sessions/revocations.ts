@@ -1,16 +1,7 @@
 // Which of a user's sessions are valid. The rule compares generations, so no clock can bend it.
 import { type SealedShelf, backOff } from '../store/sealed-shelf.js';
-import { MARK, type Moment, type Revocation } from './stored-forms.js';
-
-let moments = 0;
-
-export function thisMoment(): Moment {
-  return [Date.now(), ++moments];
-}
-
-function isBefore([time, count]: Moment, [otherTime, otherCount]: Moment): boolean {
-  return time === otherTime ? count < otherCount : time < otherTime;
-}
+import { MARK, type Revocation } from './stored-forms.js';
+import { thisMoment } from './visit.js';
 
 /** True if a session of this generation has outlived the user's revocations. */
 export function survives(revocation: Revocation | undefined, handle: string, generation: number): boolean {
@@ -21,15 +12,6 @@ export function survives(revocation: Revocation | undefined, handle: string, gen
 function oldestValid(revocation: Revocation | undefined, handle: string): number {
   if (!revocation) return 0;
   return revocation.spared?.handle === handle ? revocation.spared.since : revocation.generation;
-}
-
-/**
- * True if the user was revoked while a login was under way, before that had a generation. Only clocks can tell.
- * Both ends are bounded, so that a revocation from a fast clock does not lock the user out.
- */
-export function interrupts(revocation: Revocation | undefined, handle: string, begunAt: Moment): boolean {
-  if (!revocation || revocation.spared?.handle === handle) return false;
-  return isBefore(begunAt, revocation.at) && isBefore(revocation.at, thisMoment());
 }
 
 /** One record for each user who was ever revoked. It never expires: a session of any age may still turn up. */

@@ -28,8 +28,8 @@ export interface SaveOptions {
 type Outcome = Stored | 'conflict' | 'ended';
 
 const LOGIN_REVOKED =
-  'A login was not saved, because its user was revoked while the request was under way. To revoke and sign in ' +
-  'within one request, pass the session id as `except`, or call revoke, then regenerate, then set the user.';
+  'A login was not saved, because its user was revoked or signed out while the request was under way. ' +
+  'To revoke and sign in within one request, pass the session id as `except`.';
 
 /** Writes the keys that changed since the hold's baseline. False if the session has ended, or has another user. */
 export async function save(
@@ -187,7 +187,7 @@ class Saving {
       if (former.user === user) return carried;
     }
     if (user === undefined) return undefined;
-    const owner = await owners.admit(this.#hold.handle, user, this.#hold.begunAt);
+    const owner = await owners.admit({ visit: this.#hold.visit, handle: this.#hold.handle, user });
     if (!owner) warnOnce('SEALPACK_LOGIN_REVOKED', LOGIN_REVOKED);
     return owner ?? 'ended';
   }

@@ -3,9 +3,9 @@ import { usageError } from '../base/errors.js';
 import type { Fields } from '../classes/class-options.js';
 import { Hold } from './hold.js';
 import type { SessionKeeper } from './keeper.js';
-import { thisMoment } from './revocations.js';
 import { save } from './save.js';
 import { Turns } from './turns.js';
+import { type Visit, ownRevocations, renewed } from './visit.js';
 
 const ID_BYTES = 32;
 /** The form of the ids that `newId` makes. */
@@ -77,20 +77,28 @@ export class Session<T extends object = Fields> {
    * under way: it is then a new one, with empty data.
    */
   regenerate(): Promise<boolean> {
+    const own = ownRevocations();
     return this.#turns.take(async () => {
+      const { visit, handle } = this.#hold;
       const isSaved = await this.#save(newId());
-      if (isSaved) this.#hold.begunAt = thisMoment();
-      else this.#startAfresh();
+      if (isSaved) this.#hold.visit = renewed(visit, handle, own);
+      else this.#startAfresh(renewed(visit, handle, own));
       return isSaved;
     });
   }
 
-  /** Ends the session and removes its cookie. This object goes on as a new session, with empty data. */
-  destroy(): Promise<void> {
+  /**
+   * Ends the session and removes its cookie. This object goes on as a new session, with empty data. False if
+   * another request had ended the session, or given it a new id, under which it lives on.
+   */
+  destroy(): Promise<boolean> {
+    const own = ownRevocations();
     return this.#turns.take(async () => {
-      await this.#setting.keeper.destroy(this.#hold.handle);
-      this.#startAfresh();
+      const { visit, handle, stored } = this.#hold;
+      const last = await this.#setting.keeper.destroy(handle);
+      this.#startAfresh(renewed(visit, handle, own));
       this.#setting.setCookie('');
+      return !stored || last !== undefined;
     });
   }
 
@@ -112,9 +120,9 @@ export class Session<T extends object = Fields> {
     return this.data;
   }
 
-  #startAfresh(): void {
+  #startAfresh(visit?: Visit): void {
     this.#id = newId();
-    this.#hold = new Hold(this.#setting.keeper.records.keyOf(this.#id));
+    this.#hold = new Hold(this.#setting.keeper.records.keyOf(this.#id), visit);
     this.data = {};
   }
 }

@@ -156,6 +156,18 @@ describe('touch, right after a load', () => {
   });
 });
 
+test('get gives a callback no key that the session lacks', async () => {
+  const { sessions } = setUp();
+  const data = lasting(60_000, { user: 'ada' });
+  await sessions.set('a', data);
+  const copies = await new Promise((resolve) =>
+    sessions.get('a', (_error, found) =>
+      resolve([{ ...found }, structuredClone(found), JSON.stringify(found)]),
+    ),
+  );
+  expect(copies).toEqual([data, data, JSON.stringify(data)]);
+});
+
 test('has the rest of the store contract', async () => {
   const { sessions } = setUp();
   await call(sessions, 'set', 'a', lasting(60_000, { user: 'ada' }));

@@ -41,6 +41,13 @@ export async function raceApp(framework, store, { passport, ...options } = {}) {
       request.query.username = request.query.password = user;
       await promisify(passport.authenticate('local'))(request, request.res);
     },
+    /** As an application does to refresh the user after a change of the profile. */
+    async logInAgain(request) {
+      if (passport) return void (await call(request, 'login', request.user, { keepSessionInfo: true }));
+      const former = request.session;
+      await call(former, 'regenerate');
+      Object.assign(request.session, { user: former.user, admin: former.admin });
+    },
     logOut: async (request) =>
       void (await (passport ? call(request, 'logout') : call(request.session, 'destroy'))),
     revoke: (_request, user, which) => store.revoke(user, which),

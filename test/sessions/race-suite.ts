@@ -1,6 +1,7 @@
 // The races that lose logouts and writes, over HTTP. A slow request runs on one server, and the rest on another.
 import { randomUUID } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { sleep } from '../support/setup.js';
 
 async function post(address, cookie, steps) {
   const headers = { cookie, 'content-type': 'application/json' };
@@ -138,6 +139,40 @@ export function raceSuite(site) {
     expect((await (await finish()).show()).user).toBeUndefined();
     await client.do(['revoke', user], ['logIn', user]);
     expect((await client.show()).user).toBe(user);
+  });
+
+  test.each([
+    ['checks the password', []],
+    ['reloads its session', [['call', 'reload']]],
+  ])('a revocation ends a login that only regenerates after it %s', async (_name, steps) => {
+    const [servers, user] = [await site(), randomUUID()];
+    const client = browser(servers);
+    if (steps.length > 0) await client.do(['set', { cart: 1 }]);
+    const finish = await client.begin([...steps, ['logIn', user]]);
+    // Fastify dates a new session in whole milliseconds.
+    await sleep(2);
+    await browser({ fast: servers.slow }).do(['revoke', user]);
+    expect((await (await finish()).show()).user).toBeUndefined();
+  });
+
+  test.each([
+    ['a logout', () => ['logOut']],
+    ['a logout that keeps the session', () => ['set', { user: false, passport: {} }]],
+    ['a revocation', (user) => ['revoke', user]],
+    ['a revocation of the device', (user, [{ handle }]) => ['revoke', user, { handle }]],
+  ])('a request that signs its user in again does not undo %s', async (_name, ending) => {
+    const { client, user } = await signedIn();
+    const finish = await client.begin([['logInAgain']]);
+    await client.do(ending(user, await client.do(['devices', user])));
+    expect((await (await finish()).show()).user).toBeFalsy();
+  });
+
+  test('a request can sign its user in again, also after it has revoked the others or all', async () => {
+    const { client, user } = await signedIn();
+    for (const steps of [[], [['revokeOthers']], [['revoke', user]]]) {
+      await client.do(...steps, ['logInAgain']);
+      expect(await client.show()).toMatchObject({ user, admin: true });
+    }
   });
 
   test('lists the devices, ends one, and ends all but this one', async () => {

@@ -65,7 +65,7 @@ describe.each(['express', 'fastify'])('%s', (framework) => {
   });
 
   test.each([{ expires: false }, { maxAge: false }])('%j means no expiry', async (values) => {
-    const servers = await site(framework, { cookie: { maxAge: undefined } });
+    const servers = await site(framework);
     const headers = { 'content-type': 'application/json' };
     const body = JSON.stringify([
       ['set', { user: 'ada' }],
@@ -76,7 +76,7 @@ describe.each(['express', 'fastify'])('%s', (framework) => {
     const [setCookie] = response.headers.getSetCookie();
     expect(setCookie).not.toMatch(/Expires|Max-Age/);
     const client = browser(servers, setCookie.split(';')[0]);
-    await client.do(['cookie', values], ['set', { again: 1 }]);
+    for (const again of [0, 1]) expect(await client.do(['set', { again }], ['maxAge'])).toBeNull();
     expect(await client.show()).toEqual({ user: 'ada', again: 1 });
     expect((await servers.store.sessionsOf('ada'))[0].expiresAt - Date.now()).toBeGreaterThan(86_000_000);
   });
@@ -91,4 +91,37 @@ test("Fastify's regenerate does not carry a revoked user to a new id", async () 
   const finish = await client.begin([['call', 'regenerate', ['user']]]);
   await servers.store.revoke('ada');
   expect(await (await finish()).show()).toEqual({});
+});
+
+describe.each([{ userOf }, {}])("Fastify's regenerate, with the options %o,", (options) => {
+  async function underWay(steps = []) {
+    const client = browser(await site('fastify', {}, options));
+    await client.do(['set', { user: 'ada', admin: true, trial: true, theme: 'light' }]);
+    const keep = ['user', 'admin', 'trial', 'theme', 'banned'];
+    return {
+      client,
+      finish: await client.begin([...steps, ['call', 'regenerate', keep], ['set', { late: 1 }]]),
+    };
+  }
+
+  test('keeps no key of a session that has ended', async () => {
+    const { client, finish } = await underWay();
+    await client.do(['logOut']);
+    expect(await (await finish()).show()).toEqual({ late: 1 });
+  });
+
+  test('keeps each key as it is now, or as its own request set it', async () => {
+    const { client, finish } = await underWay([['set', { theme: 'dark' }]]);
+    await client.do(['set', { admin: false, banned: true, theme: 'blue', other: 1 }], ['delete', 'trial']);
+    const expected = { user: 'ada', admin: false, banned: true, theme: 'dark', late: 1 };
+    expect(await (await finish()).show()).toEqual(expected);
+  });
+});
+
+test('in Express, a copy from the session that was regenerated does not undo admin = false', async () => {
+  const client = browser(await site('express'));
+  await client.do(['set', { user: 'ada', admin: true }]);
+  const finish = await client.begin([['logInAgain']]);
+  await client.do(['set', { admin: false }]);
+  expect(await (await finish()).show()).toEqual({ user: 'ada', admin: false });
 });

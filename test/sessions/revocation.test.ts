@@ -135,9 +135,10 @@ describe('revoke', () => {
     await sessions.set('a', of(42));
     await sessions.revoke('42');
     expect(await users('a')).toEqual([undefined]);
-    for (const user of [undefined, '', {}, NaN]) await rejects(sessions.revoke(user), 'ERR_USAGE');
+    for (const user of [undefined, false, '', {}, NaN]) await rejects(sessions.revoke(user), 'ERR_USAGE');
     await rejects(sessions.set('b', of({ id: 1 })), 'ERR_USAGE');
     await rejects(sessions.revoke('ada', { except: 'a', handle: 'b' }), 'ERR_USAGE');
+    await rejects(sessions.revoke('ada', { handle: undefined }), 'ERR_USAGE');
     await rejects(sessions.revoke('ada', { exept: 'a' }), 'ERR_USAGE');
     await rejects(machine(backend, {}).sessions.revoke('ada'), 'ERR_USAGE');
   });
@@ -212,10 +213,35 @@ describe("a user's records", () => {
     expect(await entries()).toEqual([]);
   });
 
+  test('list a session again within an hour of use, if the list has lost it', async () => {
+    const { backend, store, sessions } = machine();
+    await sessions.set('a', of('ada'));
+    await backend.delete('s', store.records.keyOf('ada', 'session-list'));
+    pass(61 * MINUTE);
+    await sessions.touch('a', { cookie: {} });
+    expect(await sessions.sessionsOf('ada')).toHaveLength(1);
+  });
+
   test('lose none of many logins at once', async () => {
     const { sessions } = machine();
     await Promise.all(Array.from({ length: 20 }, (_, index) => sessions.set(`id${index}`, of('ada'))));
     expect(await sessions.sessionsOf('ada')).toHaveLength(20);
+  });
+});
+
+describe('destroy', () => {
+  test('ends a session whose record does not open', async () => {
+    const { backend, sessions, entries } = machine();
+    await backend.set('s', sessions.handleOf('a'), new Uint8Array(9));
+    await sessions.destroy('a');
+    expect(await entries()).toEqual([]);
+  });
+
+  test('ends a session although another write comes first each time', async () => {
+    const { backend, sessions, users } = machine(undefined, {});
+    await sessions.set('a', of('ada'));
+    await machine({ ...backend, swap: async () => false }, {}).sessions.destroy('a');
+    expect(await users('a')).toEqual([undefined]);
   });
 });
 

@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Sessions } from '../../src/sessions/index.js';
 import { SealedStore, memoryBackend } from '../../src/store/index.js';
-import { Box, codeOf, rejects, serializerFor } from '../support/setup.js';
+import { Box, codeOf, rejects, serializerFor, sleep } from '../support/setup.js';
 import { cookieJar } from './cookie-jar.js';
 
 const HOUR = 3_600_000;
@@ -127,6 +127,26 @@ test('a revocation overtakes a login that began before it, unless the request ex
     [true, 1],
     [true, 1],
   ]);
+});
+
+test.each(['regenerate', 'destroy'])("%s is no way round another request's revocation", async (call) => {
+  const { sessions } = setUp();
+  const session = await sessions.open(cookieJar());
+  await sessions.revoke('ada');
+  await sleep(0);
+  await session[call]();
+  session.data.user = 'ada';
+  expect(await session.save()).toBe(false);
+});
+
+test('destroy gives false if another request has moved the session to a new id', async () => {
+  const { sessions, saved } = setUp();
+  const jar = await saved({ user: 'ada' });
+  const [late, moved, unsaved] = await Promise.all(
+    [jar, jar, cookieJar()].map((each) => sessions.open(each)),
+  );
+  await moved.regenerate();
+  expect([await late.destroy(), await moved.destroy(), await unsaved.destroy()]).toEqual([false, true, true]);
 });
 
 test('use extends ttl, and neither use nor a new id extends maxLifetime', async () => {

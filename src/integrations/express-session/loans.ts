@@ -26,6 +26,16 @@ export class Loan {
 export class Loans {
   /** By a session, by the cookie that a copy of it shares, by its tracer, or by Fastify's request. */
   readonly #loans = new WeakMap<object, Loan>();
+  readonly #traced: object;
+
+  constructor() {
+    const tracerOf = (data: Fields): unknown => this.#tracerOf(data);
+    this.#traced = {
+      get toJSON(): unknown {
+        return tracerOf(this);
+      },
+    };
+  }
 
   /** For the data that `get` gives. */
   lend(data: Fields, loan: Loan): void {
@@ -37,30 +47,31 @@ export class Loans {
   attach(session: Framework, loan: Loan): void {
     this.#loans.set(session, loan);
     const request = fastifyRequestOf(session);
-    if (request) this.#loans.set(request, loan);
+    if (!request) return;
+    const earlier = this.#loans.get(request);
+    // A reload does not make the request any younger.
+    if (earlier?.id === loan.id) loan.hold.visit = earlier.hold.visit;
+    this.#loans.set(request, loan);
   }
 
   /**
-   * @fastify/session copies the keys of `data` to a session object that the store does not see until it is saved.
-   * So while `deliver` runs, `data` has one more key: a `toJSON`. The copy calls it when it takes its first hash,
-   * and it then attaches that copy and removes itself. If it is not called, `find` recognises it.
+   * @fastify/session copies `data`, by for-in, to a session object that the store does not see until it is saved.
+   * So while `deliver` runs, `data` inherits a `toJSON`. The copy calls it when it takes its first hash, and it then
+   * attaches that copy and removes itself. If it is not called, `find` recognises it.
    */
   trace(data: Fields, deliver: () => void): void {
-    const loan = this.#loans.get(data);
-    if (!loan || 'toJSON' in data) return deliver();
-    const attach = (session: Fields): void => this.attach(session, loan);
-    function toJSON(this: Fields): Fields {
-      delete this.toJSON;
-      attach(this);
-      return this;
-    }
-    this.#loans.set(toJSON, loan);
-    data.toJSON = toJSON;
+    if ('toJSON' in data) return deliver();
+    Object.setPrototypeOf(data, this.#traced);
     try {
       deliver();
     } finally {
-      delete data.toJSON;
+      Object.setPrototypeOf(data, Object.prototype);
     }
+  }
+
+  /** Ends the tracing of `data`, which is about to be copied by the store itself. */
+  untrace(data: Fields): void {
+    if (Object.getPrototypeOf(data) === this.#traced) Object.setPrototypeOf(data, Object.prototype);
   }
 
   /** The loan that a session, or the data from `get`, belongs to. */
@@ -76,13 +87,31 @@ export class Loans {
 
   /** A loan for a session that was not loaded. Plain data is not remembered: each `set` of it writes it whole. */
   begin(id: string, handle: string, session: Framework): Loan {
-    const request = fastifyRequestOf(session);
-    const hold = new Hold(handle, request && birthOf(session.cookie));
-    // Fastify's regenerate saves at once, with the keys that it was told to keep.
-    hold.predecessor = request && this.#loans.get(request)?.hold.stored;
-    const loan = new Loan(id, hold);
+    const begunAt = fastifyRequestOf(session) && birthOf(session.cookie);
+    const loan = new Loan(id, new Hold(handle, begunAt && { begunAt }));
     if (isFrameworkSession(session)) this.attach(session, loan);
     return loan;
+  }
+
+  /** The loan of the session that Fastify is regenerating into this one. */
+  replacedBy(session: Framework, handleOf: (id: string) => string): Loan | undefined {
+    const current = (fastifyRequestOf(session) as Framework)?.session;
+    if (!current?.sessionId || current === session) return undefined;
+    const { sessionId: id } = current;
+    return this.find(id, current) ?? this.begin(id, handleOf(id), current);
+  }
+
+  #tracerOf(data: Fields): (() => Fields) | undefined {
+    const loan = this.#loans.get(data);
+    if (!loan) return undefined;
+    const attach = (session: Fields): void => this.attach(session, loan);
+    function toJSON(this: Fields): Fields {
+      delete this.toJSON;
+      attach(this);
+      return this;
+    }
+    this.#loans.set(toJSON, loan);
+    return toJSON;
   }
 
   #under(key: object | undefined, id: string): Loan | undefined {

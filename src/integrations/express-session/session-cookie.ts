@@ -13,8 +13,9 @@ export function cookieOf({ cookie }: Fields): SessionCookie {
   if (typeof cookie !== 'object' || cookie === null) return cookie;
   const plain = typeof cookie.toJSON === 'function' ? cookie.toJSON() : { ...cookie };
   // Both frameworks also take null for "no expiry", and version 1.0 takes false for 1970.
+  // Without `maxAge`, @fastify/session would fill in the plugin's at the next load.
   if (plain.expires === false || plain.originalMaxAge === false)
-    return { ...plain, expires: null, originalMaxAge: null };
+    return { ...plain, expires: null, originalMaxAge: null, maxAge: null };
   return plain;
 }
 

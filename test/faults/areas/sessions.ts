@@ -4,6 +4,8 @@ const SAVE = 'sessions/save.ts';
 const KEEPER = 'sessions/keeper.ts';
 const COOKIE = 'integrations/cookie.ts';
 const EXPRESS = 'integrations/express-session.ts';
+const LOANS = 'integrations/express-session/loans.ts';
+const VISIT = 'sessions/visit.ts';
 const SHELF = 'store/sealed-shelf.ts';
 
 export const FAULTS = [
@@ -50,8 +52,23 @@ export const FAULTS = [
       [SAVE, 'changesSince(hold.baseline, data)', 'changesSince(undefined, data)'],
       off(SAVE, 'stored.owner?.user !== loaded.owner?.user'),
       without('sessions/baseline.ts', 'delete merged[name]'),
-      ['integrations/express-session/loans.ts', "!loan || 'toJSON' in data", 'true'],
+      [LOANS, "'toJSON' in data", 'true'],
       [SAVE, 'isContinued ? predecessor : undefined', 'undefined'],
+    ],
+  },
+  {
+    promise: "A framework's regenerate undoes no logout, revocation or change",
+    tests: ['test/sessions/races.test.ts'],
+    faults: [
+      off(VISIT, 'endedUser === user'),
+      [VISIT, '{ ...visit, formerHandles,', '{ begunAt: thisMoment(), formerHandles,'],
+      without(VISIT, 'justMade = justMade.filter((moment) => moment !== at);'),
+      without(EXPRESS, 'if (loan && earlier) loan.hold.visit = earlier.hold.visit;'),
+      without(LOANS, 'if (earlier?.id === loan.id) loan.hold.visit = earlier.hold.visit;'),
+      [EXPRESS, '!(isIntact && kept.has(name))', '!kept.has(name)'],
+      ['sessions/succession.ts', '!baseline.isUnchanged(name, data[name])', 'true'],
+      without('sessions/succession.ts', ' && last.owner?.user === user'),
+      off('sessions/owners.ts', 'id === false'),
     ],
   },
   {
@@ -60,11 +77,13 @@ export const FAULTS = [
     faults: [
       off(KEEPER, '(await this.owners!.isRevoked(key, owner))'),
       off(KEEPER, 'this.lifeLeft(value) <= 0'),
-      off('sessions/owners.ts', 'interrupts(revocation, handle, begunAt)'),
+      off('sessions/owners.ts', 'isOvertaken(login, revocation)'),
       ['sessions/revocations.ts', 'since: oldestValid(seen.value, spare)', 'since: 0'],
       ['sessions/revocations.ts', 'generation <= (revocation?.generation ?? 0)', 'true'],
       ['sessions/revocations.ts', "this.#records.keyOf(user, 'revocation')", 'user'],
       ['sessions/directory.ts', 'owners.userOf(value) === user', 'true'],
+      without(KEEPER, 'if (!last) await this.records.delete(handle);'),
+      off('sessions/directory.ts', "'handle' in options"),
       off(SAVE, '!existing && reading.value !== undefined'),
     ],
   },

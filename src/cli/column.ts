@@ -1,12 +1,11 @@
-import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import type { Command } from 'commander';
-import { quote, usageError } from '../base/errors.js';
+import { usageError } from '../base/errors.js';
 import { type ColumnLocation, SealedColumn } from '../columns/index.js';
 import { openTable } from '../columns/tables/open-table.js';
 import { countByKey } from '../columns/usage.js';
 import { totalOf } from '../store/rotation.js';
 import { checkCellsOpen, checkTerms } from './column-checks.js';
+import { withModuleColumn } from './column-module.js';
 import { withDatabase } from './database-url.js';
 import { type KeyOptions, type LoadedKeys, addSealingOptions, keyringFrom, loadKeys } from './key-options.js';
 import { EXIT, type OutputOptions, print, printError, printNotice } from './output.js';
@@ -22,6 +21,9 @@ interface Options extends KeyOptions, OutputOptions {
   batchSize?: string;
   name?: string;
   module?: string;
+  tenant?: string;
+  tenantColumn?: string;
+  allRows?: boolean;
   searchKeys?: string;
   normalize?: string;
   search?: boolean;
@@ -69,16 +71,31 @@ async function columnFromOptions(options: Options): Promise<{ column: SealedColu
   return { column: new SealedColumn({ serializer: keys.serializer, name, search }), keys };
 }
 
-/** The application's own column, so that its name, keys, classes and normalization cannot differ. */
-async function columnFromModule(path: string, options: Options): Promise<SealedColumn> {
-  const { table, column, name = `${table}.${column}` } = options;
-  const exported = Object.values(await import(pathToFileURL(resolve(path)).href));
-  const found = exported
-    .flatMap((value) => [value, ...Object.values(Object(value))])
-    .find((value) => typeof Object(value).migrate === 'function' && Object(value).name === name);
-  if (!found)
-    throw usageError(`The module exports no SealedColumn named ${quote(name)}. Give its name with --name.`);
-  return found as SealedColumn;
+/** `keys` are those of the options. A module has its own. */
+async function withColumn(
+  options: Options,
+  use: (column: SealedColumn, keys?: LoadedKeys) => Promise<void>,
+): Promise<void> {
+  const { table, column, name = `${table}.${column}`, module, tenant } = options;
+  if (module !== undefined) return withModuleColumn(module, { name, tenant }, use);
+  if (tenant !== undefined) throw usageError('--tenant needs --module, with the column of your application.');
+  const made = await columnFromOptions(options);
+  return use(made.column, made.keys);
+}
+
+function conditionsOf({ where = [], tenant, tenantColumn }: Options): Record<string, string> {
+  const conditions = where.map((condition) => {
+    const [, name, value] = /^([^=]+)=(.*)$/s.exec(condition) ?? [];
+    if (name === undefined) throw usageError('--where takes COLUMN=VALUE.');
+    return [name, value!];
+  });
+  if (tenantColumn !== undefined) {
+    if (tenant === undefined) throw usageError('Name the tenant with --tenant.');
+    conditions.push([tenantColumn, tenant]);
+  }
+  const byName = Object.fromEntries(conditions);
+  if (Object.keys(byName).length < conditions.length) throw usageError('--where names a column twice.');
+  return byName;
 }
 
 function withLocation<T>(
@@ -87,15 +104,7 @@ function withLocation<T>(
   use: (location: ColumnLocation) => Promise<T>,
 ): Promise<T> {
   const { schema, table, column, primaryKey = ['id'] } = options;
-  const where = Object.fromEntries(
-    (options.where ?? []).map((condition) => {
-      const [, name, value] = /^([^=]+)=(.*)$/s.exec(condition) ?? [];
-      if (name === undefined) throw usageError('--where takes COLUMN=VALUE.');
-      return [name, value!];
-    }),
-  );
-  if (Object.keys(where).length < (options.where?.length ?? 0))
-    throw usageError('--where names a column twice.');
+  const where = conditionsOf(options);
   const batchSize = options.batchSize === undefined ? undefined : Number(options.batchSize);
   return withDatabase(url, (db) => use({ db, schema, table, column, primaryKey, where, batchSize }));
 }
@@ -105,30 +114,45 @@ function pointOutIfEmpty(options: Options, total: number): void {
   printNotice(options, 'SEALPACK_COLUMN_EMPTY', 'No row has a value in this column. Is the database right?');
 }
 
-async function showUsage(url: string | undefined, options: Options): Promise<void> {
-  let count = countByKey;
-  if (options.search) {
-    const column =
-      options.module === undefined
-        ? (await columnFromOptions(options)).column
-        : await columnFromModule(options.module, options);
-    if (!column.isSearchable)
-      throw usageError('--search needs --normalize, or a --module whose column has search.');
-    count = (location) => column.searchKeyUsage(location);
-  }
+async function showCounts(
+  url: string | undefined,
+  options: Options,
+  count: typeof countByKey,
+): Promise<void> {
   const usage = await withLocation(url, options, count);
   pointOutIfEmpty(options, totalOf(usage));
   const lines = Object.entries(usage).map(([id, cells]) => `${String(cells).padStart(10)}  ${id}`);
   print(options, usage, lines);
 }
 
-async function migrate(url: string | undefined, options: Options): Promise<void> {
-  const { module, bindRows, removeTerms } = options;
-  const { column, keys } =
-    module === undefined
-      ? await columnFromOptions(options)
-      : { column: await columnFromModule(module, options), keys: undefined };
+async function showUsage(url: string | undefined, options: Options): Promise<void> {
+  checkTenantRows(options);
+  if (!options.search) return showCounts(url, options, countByKey);
+  return withColumn(options, (column) => {
+    if (!column.isSearchable)
+      throw usageError('--search needs --normalize, or a --module whose column has search.');
+    return showCounts(url, options, (location) => column.searchKeyUsage(location));
+  });
+}
 
+/** Other tenants' plaintext would be sealed under this one's key. */
+function checkTenantRows({ tenant, tenantColumn, where, allRows }: Options): void {
+  if (tenant === undefined || tenantColumn !== undefined || where || allRows) return;
+  throw usageError("Say which rows are this tenant's: give --tenant-column, --where or --all-rows.");
+}
+
+async function migrate(url: string | undefined, options: Options): Promise<void> {
+  checkTenantRows(options);
+  return withColumn(options, (column, keys) => migrateColumn(url, options, column, keys));
+}
+
+async function migrateColumn(
+  url: string | undefined,
+  options: Options,
+  column: SealedColumn,
+  keys: LoadedKeys | undefined,
+): Promise<void> {
+  const { bindRows, removeTerms } = options;
   await withLocation(url, options, async (location) => {
     const table = await openTable(location);
     const total = await table.count();
@@ -171,6 +195,9 @@ function addColumnCommand(parent: Command, name: string, description: string): C
     .option('--batch-size <rows>', 'the rows to take at a time (default: 500)')
     .option('--name <name>', "the SealedColumn's name (default: TABLE.COLUMN)")
     .option('--module <file>', 'a module that exports the SealedColumn, in place of the options for keys')
+    .option('--tenant <name>', "work as this tenant, through the module's inTenant(id, work)")
+    .option('--tenant-column <name>', "only the rows that have the tenant's name in this column")
+    .option('--all-rows', "all of the table's rows are the tenant's")
     .option('--normalize <steps>', `the column has search, and compares after these: ${NORMALIZATION_NAMES}`)
     .option('--search-keys <file>', `the search keys (default: ${SEARCH_KEYS_VARIABLE})`);
   addSealingOptions(command);
@@ -190,6 +217,7 @@ export function addColumnCommands(program: Command): void {
     'seal plaintext and move cells to the current keys, online; run it again to resume',
   )
     .option('--bind-rows', "bind each cell to its row's primary key")
+    .option('--no-bind-rows', 'seal plaintext without a binding, although other cells have one')
     .option('--remove-terms', 'take the search terms out')
     .action(migrate);
 }

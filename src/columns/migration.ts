@@ -3,6 +3,7 @@ import { SealpackError, escapeControls, hasCode, isBadRecord, quote, usageError 
 import { checkFunction, checkOptionNames } from '../base/option-checks.js';
 import { notify, warnOnce } from '../base/reporting.js';
 import { sleep } from '../base/timers.js';
+import { checkCellsAreUnbound } from './bindings.js';
 import type { CellCodec } from './cell-codec.js';
 import { cellIn } from './cell.js';
 import { type Renewal, type RenewalRules, renew } from './renewal.js';
@@ -30,7 +31,10 @@ export interface MigrationProgress {
 
 /** Options of `SealedColumn.migrate`. */
 export interface MigrationOptions extends ColumnLocation {
-  /** Binds every cell to its row's primary key, as `{ row: id }` does. Without it, each keeps the binding that it has. */
+  /**
+   * Binds every cell to its row's primary key, as `{ row: id }` does. Otherwise each keeps the binding that it has, and
+   * plaintext gets none. Beside bound cells, that takes an explicit `false`.
+   */
   bindRows?: boolean;
   /** Takes the search terms out of a column that no longer has `search`. Without it, they are kept. */
   removeTerms?: boolean;
@@ -71,6 +75,7 @@ export async function migrate(codec: CellCodec, options: MigrationOptions): Prom
 
 class Migration {
   readonly #progress: MigrationProgress = { scanned: 0, sealed: 0, rotated: 0, failed: 0 };
+  #bindingCheck: Promise<void> | undefined;
 
   constructor(
     readonly codec: CellCodec,
@@ -143,7 +148,10 @@ class Migration {
 
   async #renew(row: StoredRow): Promise<Renewal | undefined> {
     try {
-      return await renew(this.codec, row, this.rules);
+      const renewal = await renew(this.codec, row, this.rules);
+      if (renewal?.kind === 'sealed' && this.options.bindRows === undefined)
+        await (this.#bindingCheck ??= checkCellsAreUnbound(this.codec, this.table));
+      return renewal;
     } catch (error) {
       // An erased tenant's cells are gone. Its plaintext is not, so that is reported.
       if (hasCode(error, 'ERR_KEY_ERASED') && cellIn(row.value)) return undefined;

@@ -32,6 +32,9 @@ export async function renew(
   stored: StoredRow,
   rules: RenewalRules,
 ): Promise<Renewal | undefined> {
+  if (rules.bindRows && stored.id === '') {
+    throw new SealpackError('ERR_UNSERIALIZABLE', 'A cell cannot be bound to an empty key.');
+  }
   const cell = cellIn(stored.value);
   if (cell) {
     const next = await renewCell(codec, cell, stored, rules);

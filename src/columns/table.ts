@@ -46,7 +46,7 @@ export interface Change {
   next: string | null;
 }
 
-/** Every write compares the stored value with the one that was read. */
+/** Every write compares the stored value with the one that was read, and is undone if a trigger changes its cell. */
 export interface Table {
   /** The next rows in the order of their keys. */
   page(after: StoredRow | undefined): Promise<StoredRow[]>;
@@ -110,6 +110,13 @@ export function startsLikeCell(column: string): string {
 
 export function unfitTable(place: Place, problem: string): SealpackError {
   return new SealpackError('ERR_STORAGE', `Table ${quote(place.table)} ${problem}`);
+}
+
+export function rewrittenCell(place: Place): SealpackError {
+  return unfitTable(
+    place,
+    `has a trigger that changes ${quote(place.column)}, and would ruin its cells. That write was undone. Drop the trigger.`,
+  );
 }
 
 /** What the catalog says of a table. */

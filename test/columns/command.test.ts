@@ -1,9 +1,12 @@
-import { writeFileSync } from 'node:fs';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { transformSync } from 'esbuild';
+import Database from 'libsql';
 import { expect, test } from 'vitest';
+import { sqliteBackend } from '../../src/store/index.js';
 import { blocksOf } from '../everywhere/consumer.js';
 import { cli, cliPath, entryOf, key, nextKey, output, root, scratchFolder } from '../support/setup.js';
-import { columnNamed, emailColumn, nextSearchKey, searchKey } from './fixtures.js';
+import { columnNamed, emailColumn, nextSearchKey, searchKey, tenancy } from './fixtures.js';
 import { usersIn } from './migration-suite.js';
 import { openSqlite } from './sqlite-database.js';
 
@@ -67,6 +70,18 @@ test.each([
   expect(await cells()).toEqual(before);
 });
 
+test('changes nothing when --bind-rows is forgotten', async () => {
+  const { column, cells } = await users(['bob', email.sealSync('Ada', { row: 2 })]);
+  const before = await cells();
+  expect(await column('migrate --normalize lowercase')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('--bind-rows'),
+  });
+  expect(await cells()).toEqual(before);
+  expect((await column('migrate --normalize lowercase --no-bind-rows')).status).toBe(0);
+  expect(email.openSync((await cells())[0])).toBe('bob');
+});
+
 test("takes the column from the application's module, and ends although that keeps a timer", async () => {
   const { column, cells } = await users(['{"a":1}', '2']);
   const module = join(scratchFolder(), 'columns.mjs');
@@ -92,10 +107,56 @@ test('the commands in docs/columns.md seal a column and change its search key', 
   const cwd = dirname(url.slice('sqlite:'.length));
   writeFileSync(join(cwd, 'search.keys'), entryOf(searchKey), { mode: 0o600 });
   const script = blocksOf('docs/columns.md', 'sh')
+    .filter((block) => !block.includes('--tenant'))
     .join('\n')
     .replaceAll('npx sealpack', `"${process.execPath}" "${cliPath}"`)
     .replace('--activate-in 10m', '--activate-in 0s');
   expect(await output('bash', ['-euc', script], { cwd, env: KEYS })).toMatch(
     /1 sealed[^]*1 {2}s1[^]*1 rotated[^]*1 {2}s2/,
   );
+});
+
+test("the module and the command in docs/columns.md seal one tenant's rows", async () => {
+  const { url, query } = openSqlite();
+  query(`CREATE TABLE contacts (id int PRIMARY KEY, tenant_id text, phone text);
+    INSERT INTO contacts VALUES (1, 'acme', '1'), (2, 'bolt', '2')`);
+  const phones = () => query('SELECT phone FROM contacts ORDER BY id').map(({ phone }) => phone);
+  const cwd = dirname(url.slice('sqlite:'.length));
+  mkdirSync(join(cwd, 'node_modules'));
+  symlinkSync(root, join(cwd, 'node_modules/sealpack'));
+  symlinkSync(join(root, 'node_modules/libsql'), join(cwd, 'node_modules/libsql'));
+  const head = `import Database from 'libsql';
+    import { Keyring, Serializer } from 'sealpack';
+    import { SealedColumn } from 'sealpack/columns';
+    const serializer = new Serializer({ keys: Keyring.fromEnv() });`;
+  const example = blocksOf('docs/columns.md', 'ts').find((block) => block.includes('export const inTenant'));
+  writeFileSync(join(cwd, 'columns.mjs'), transformSync(head + example, { loader: 'ts' }).code);
+  writeFileSync(join(cwd, 'bare.mjs'), "export { phone } from './columns.mjs';");
+  const command = blocksOf('docs/columns.md', 'sh').find((block) => block.includes('--tenant'));
+  const run = (line) =>
+    cli(
+      line
+        .trim()
+        .split(/[\s\\]+/)
+        .slice(2),
+      { cwd, env: KEYS, timeout: 45_000 },
+    );
+
+  for (const [from, to, message] of [
+    ['--tenant-column tenant_id', '', '--all-rows'],
+    ['--module columns.mjs', '', 'needs --module'],
+    ['columns.mjs', 'bare.mjs', 'inTenant(id, work)'],
+  ]) {
+    expect(await run(command.replace(from, to))).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining(message),
+    });
+  }
+  expect(phones()).toEqual(['1', '2']);
+
+  expect(await run(command)).toMatchObject({ status: 0, stdout: expect.stringContaining('1 sealed') });
+  const { options } = tenancy(sqliteBackend(new Database(join(cwd, 'tenant-keys.db'))));
+  const [own, other] = phones();
+  expect([await columnNamed('contacts.phone', options).open(own), other]).toEqual(['1', '2']);
+  expect((await run(`${command.replace('migrate', 'usage')} --search`)).stdout).toMatch(/^ +1 {2}\w\S+\n$/);
 });

@@ -251,6 +251,26 @@ export function migrationSuite(open) {
     expect(later.openSync((await cells())[1], { row: 2 })).toBe('b');
   });
 
+  test('beside bound cells, it seals plaintext only when it is told how', async () => {
+    const { at, cells, insert } = await users(['a', 'b', 'c', email.sealSync('d', { row: 4 })]);
+    const before = await cells();
+    await rejects(email.migrate(at), 'ERR_USAGE');
+    expect(await cells()).toEqual(before);
+    await email.migrate({ ...at, bindRows: true });
+    await insert(5, 'e');
+    await email.migrate({ ...at, bindRows: false });
+    const [first, , , , last] = await cells();
+    expect([email.openSync(first, { row: 1 }), email.openSync(last)]).toEqual(['a', 'e']);
+  });
+
+  test('binds no cell to an empty key, which open would refuse', async () => {
+    const { db, query } = await open();
+    await query("CREATE TABLE t (id text PRIMARY KEY, v text); INSERT INTO t VALUES ('', 'a'), ('k', 'b')");
+    const at = { db, table: 't', column: 'v', primaryKey: 'id', bindRows: true, onError() {} };
+    expect(await email.migrate(at)).toEqual(counts(2, 1, 0, 1));
+    expect(await query("SELECT v FROM t WHERE id = ''")).toEqual([{ v: 'a' }]);
+  });
+
   test('takes keys past 2^53 exactly', async () => {
     const { at, insert, cells } = await users([]);
     const ids = [1n, 2n, 3n].map((offset) => 2n ** 53n + offset);

@@ -42,6 +42,7 @@ test('each page and each write of a key of two columns goes through its index', 
   expect(plans).toEqual([
     expect.stringMatching(/\(\(a,b\)>\(\?,\?\)\)$/),
     expect.stringMatching(/\(a=\? AND b=\?\)$/),
+    expect.stringMatching(/\(a=\? AND b=\?\)$/),
   ]);
 });
 
@@ -60,4 +61,12 @@ test('a trigger that stops the update makes a failed row, and no endless loop', 
     sealed: 0,
     failed: 1,
   });
+});
+
+test.each(['lower(email)', 'NULL'])('a trigger that sets the cell to %s loses nothing', async (value) => {
+  const { at, query, cells } = await usersIn(openSqlite, ['a', 'b']);
+  query(`CREATE TRIGGER tidy AFTER UPDATE ON users WHEN new.id = 2
+    BEGIN UPDATE users SET email = ${value} WHERE id = new.id; END`);
+  await expect(emailColumn().migrate(at)).rejects.toThrow(/has a trigger that changes "email"/);
+  expect(await cells()).toEqual(['a', 'b']);
 });

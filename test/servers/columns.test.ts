@@ -63,6 +63,53 @@ describe('PostgreSQL', () => {
     expect(await values()).toEqual(['A']);
   });
 
+  describe('triggers', () => {
+    const BEFORE = 'TRIGGER tidy BEFORE UPDATE ON users FOR EACH ROW';
+    const AFTER = 'TRIGGER tidy AFTER UPDATE ON users FOR EACH ROW';
+    const LOWER = 'UPDATE users SET email = lower(email) WHERE id = new.id AND email <> lower(email)';
+    async function withTrigger(values, trigger, body) {
+      const table = await users(values);
+      await table.query(`CREATE FUNCTION tidy() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN ${body}; RETURN new; END$$;
+        CREATE ${trigger} EXECUTE FUNCTION tidy()`);
+      return table;
+    }
+    const isRefused = (running) =>
+      expect(running).rejects.toMatchObject({
+        code: 'ERR_STORAGE',
+        message: expect.stringContaining('has a trigger that changes "email"'),
+      });
+
+    test.each([
+      ['before', BEFORE, 'new.email = lower(new.email)'],
+      ['in one row', `${BEFORE} WHEN (new.id = 2)`, 'new.email = NULL'],
+      ['after', AFTER, LOWER],
+      ['at the commit', `CONSTRAINT ${AFTER.replace('FOR', 'INITIALLY DEFERRED FOR')}`, LOWER],
+    ])('one that rewrites the cell %s stops the run, and loses nothing', async (_name, trigger, body) => {
+      const { at, cells } = await withTrigger(['a', 'b'], trigger, body);
+      await isRefused(email.migrate(at));
+      expect(await cells()).toEqual(['a', 'b']);
+    });
+
+    test('one that rewrites a row that is written alone loses nothing', async () => {
+      const { at, set, cells } = await withTrigger(['a'], BEFORE, 'new.email = lower(new.email)');
+      await isRefused(interrupted(() => set(1, 'b')).migrate(at));
+      expect(await cells()).toEqual(['b']);
+    });
+
+    test('one that leaves the cell alone fires once for each row, whatever the names and keys hold', async () => {
+      const { db, query } = await openPostgres();
+      const [name, table] = ["a'\\$$", `"a'\\$$"`];
+      await query(`CREATE TABLE ${table} (found text PRIMARY KEY, ${table} text); CREATE TABLE log (id text);
+        CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO log VALUES (new.found); RETURN new; END';
+        CREATE TRIGGER note AFTER UPDATE ON ${table} FOR EACH ROW EXECUTE FUNCTION note()`);
+      const ids = ["\\'); SELECT 1/0; --", 'z'];
+      await query(`INSERT INTO ${table} VALUES ($1, 'a'), ($2, 'b')`, ids);
+      const at = { db, table: name, column: name, primaryKey: 'found' };
+      expect(await email.migrate(at)).toMatchObject({ sealed: 2, failed: 0 });
+      expect((await query('SELECT id FROM log ORDER BY id')).map(({ id }) => id)).toEqual(ids);
+    });
+  });
+
   describe('row-level security', () => {
     async function guarded() {
       const table = await users(['a', 'b', 'c', 'd', 'e']);

@@ -10,10 +10,12 @@ import {
   checkShape,
   identifier,
   nullKeyError,
+  rewrittenCell,
   startsLikeCell,
   tableIdentifier,
   unfitTable,
 } from '../table.js';
+import { HAS_AFTER_TRIGGER, failsUnlessEqual, isRewrite, trialOf } from './postgres-triggers.js';
 
 type Result = Awaited<ReturnType<PostgresPool['query']>>;
 
@@ -31,6 +33,7 @@ const DESCRIBE = `SELECT json_build_object(
   'oid', c.oid::text,
   'hidesRows', row_security_active(c.oid),
   'hasChildren', c.relkind = 'r' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
+  'hasAfterTrigger', ${HAS_AFTER_TRIGGER},
   'columns', ARRAY(SELECT json_build_object('name', attname, 'type', format_type(atttypid, atttypmod), 'notNull', attnotnull)
     FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped),
   'uniqueIndexes', ARRAY(SELECT to_json(ARRAY(SELECT attname FROM pg_attribute
@@ -42,6 +45,7 @@ interface Description {
   oid?: string;
   hidesRows?: boolean;
   hasChildren?: boolean;
+  hasAfterTrigger?: boolean;
   columns: { name: string; type: string; notNull: boolean }[];
   uniqueIndexes: string[][];
 }
@@ -127,11 +131,20 @@ export async function postgresTable(db: PostgresPool, place: Place): Promise<Tab
           FOR UPDATE SKIP LOCKED) AS unchanged)
     UPDATE ${table} t SET ${column} = given.next FROM locked given
     WHERE (${key}) = (${givenKey}) AND (${key}) >= (${parameters(rangeStart)}) AND (${key}) <= (${parameters(rangeStart + keys.length)})
-    RETURNING given.place::text`;
-  const swapSql = `UPDATE ${table} t SET ${column} = $${free} WHERE ${filter}
-    AND t.${column} = $${free + 1}::text COLLATE "C" AND (${key}) = (${parameters(free + 2)})`;
+    RETURNING given.place::text, ${failsUnlessEqual(`t.${column}`, 'given.next')} AS checked`;
+  const swapSql = `UPDATE ${table} t SET ${column} = $${free}::text WHERE ${filter}
+    AND t.${column} = $${free + 1}::text COLLATE "C" AND (${key}) = (${parameters(free + 2)})
+    RETURNING ${failsUnlessEqual(`t.${column}`, `$${free}::text`)}`;
+
+  let needsTrial = description.hasAfterTrigger;
+  async function write(first: Change, sql: string, values: unknown[]): Promise<Result> {
+    if (needsTrial) await send(trialOf(first, table, column, key), []);
+    needsTrial = false;
+    return send(sql, values);
+  }
 
   function writeError(cause: unknown): Error {
+    if (isRewrite(cause)) return rewrittenCell(place);
     return sqlState(cause) === TOO_LONG
       ? notText(place, 'is too short')
       : storageError('Writing the table', cause);
@@ -154,15 +167,17 @@ export async function postgresTable(db: PostgresPool, place: Place): Promise<Tab
         ...changes.at(-1)!.row.key,
       ];
       try {
-        for (const row of (await send(swapManySql, values)).rows) made[Number(row.place) - 1] = true;
+        for (const row of (await write(changes[0]!, swapManySql, values)).rows)
+          made[Number(row.place) - 1] = true;
       } catch (cause) {
         if (![RETRY_CLASS, CONSTRAINT_CLASS].includes(sqlState(cause).slice(0, 2))) throw writeError(cause);
       }
       return made;
     },
-    async swap({ row, next }: Change) {
+    async swap(change) {
+      const values = [...filterValues, change.next, change.row.value, ...change.row.key];
       try {
-        return Boolean((await send(swapSql, [...filterValues, next, row.value, ...row.key])).rowCount);
+        return Boolean((await write(change, swapSql, values)).rowCount);
       } catch (cause) {
         if (sqlState(cause).startsWith(RETRY_CLASS)) return false;
         if (sqlState(cause).startsWith(CONSTRAINT_CLASS)) throw new RefusedCell((cause as Error).message);

@@ -13,6 +13,7 @@ import {
   checkShape,
   identifier,
   nullKeyError,
+  rewrittenCell,
   startsLikeCell,
   tableIdentifier,
 } from '../table.js';
@@ -101,19 +102,17 @@ export function sqliteTable(db: SqliteDatabase, place: Place): Table {
   // OR ABORT overrides a constraint's ON CONFLICT REPLACE, which would delete the other row.
   const swapSql = `UPDATE OR ABORT ${table} AS t SET ${column} = ?
     WHERE ${filter} AND (${key}) = (${parameters}) AND t.${column} = ? COLLATE BINARY`;
-  function swapWith(statement: Statement, { row, next }: Change): boolean {
-    return statement.run(next, ...filterValues, ...row.key, row.value).changes > 0;
-  }
-  function inOneTransaction<T>(write: () => T): T {
-    db.exec('SAVEPOINT sealpack');
-    try {
-      const result = write();
-      db.exec('RELEASE sealpack');
-      return result;
-    } catch (error) {
-      rollBack(db);
-      throw error;
-    }
+  const rewrittenSql = `SELECT 1 FROM ${table} AS t
+    WHERE (${key}) = (${parameters}) AND t.${column} IS NOT ? COLLATE BINARY`;
+  function swapAll(changes: readonly Change[]): boolean[] {
+    const [swap, rewritten] = [prepare(swapSql), prepare(rewrittenSql)];
+    return inOneTransaction(db, () =>
+      changes.map(({ row, next }) => {
+        const isMade = swap.run(next, ...filterValues, ...row.key, row.value).changes > 0;
+        if (isMade && rewritten.all(...row.key, next).length > 0) throw rewrittenCell(place);
+        return isMade;
+      }),
+    );
   }
 
   return {
@@ -124,8 +123,7 @@ export function sqliteTable(db: SqliteDatabase, place: Place): Table {
     reread: async (row) => select(`AND (${key}) = (${parameters})`, row.key)[0],
     async swapMany(changes) {
       try {
-        const statement = prepare(swapSql);
-        return inOneTransaction(() => changes.map((change) => swapWith(statement, change)));
+        return swapAll(changes);
       } catch (cause) {
         if (isConstraintError(cause)) return changes.map(() => false);
         throw storageError('Writing the table', cause);
@@ -133,7 +131,7 @@ export function sqliteTable(db: SqliteDatabase, place: Place): Table {
     },
     async swap(change) {
       try {
-        return swapWith(prepare(swapSql), change);
+        return swapAll([change])[0]!;
       } catch (cause) {
         if (isConstraintError(cause)) throw new RefusedCell((cause as Error).message);
         throw storageError('Writing the table', cause);
@@ -146,6 +144,18 @@ export function sqliteTable(db: SqliteDatabase, place: Place): Table {
     someCells: async () => select(`AND ${startsLikeCell(`t.${column}`)} LIMIT ${place.batchSize}`, []),
     count: async () => Number(read(`SELECT count(*) AS count ${from}`, filterValues)[0]!.count),
   };
+}
+
+function inOneTransaction<T>(db: SqliteDatabase, write: () => T): T {
+  db.exec('SAVEPOINT sealpack');
+  try {
+    const result = write();
+    db.exec('RELEASE sealpack');
+    return result;
+  } catch (error) {
+    rollBack(db);
+    throw error;
+  }
 }
 
 function rollBack(db: SqliteDatabase): void {

@@ -73,7 +73,7 @@ const boxed: Leaf = {
   },
 };
 
-const url: Leaf<URL> = {
+const wholeUrl: Leaf<URL> = {
   tag: Tag.url,
   classNames: ['URL'],
   primitiveCount: 1,
@@ -238,7 +238,7 @@ const BUILT_INS = [
   error,
   boxed,
   irregularArray,
-  url,
+  wholeUrl,
   urlSearchParams,
   domException,
 ] as BuiltIn[];

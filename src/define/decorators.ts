@@ -83,8 +83,9 @@ function memberDecorator(kind: Mark['kind']): MemberDecorator {
 function refuseEarlyDialect(target: unknown, context: unknown, decorator: string): void {
   if (context !== undefined || typeof target !== 'object' || target === null || !('kind' in target)) return;
   throw usageError(
-    `This compiler calls @${decorator} in the decorator dialect of 2018, as Turbopack does by default. ` +
-      'Set "experimentalDecorators": true under compilerOptions in tsconfig.json or jsconfig.json, or use defineClass.',
+    `This compiler calls @${decorator} in the decorator dialect of 2018, as Turbopack and SWC do by default. ` +
+      'Set "experimentalDecorators": true under compilerOptions in tsconfig.json or jsconfig.json; ' +
+      'for SWC alone, set jsc.transform.legacyDecorator. Or use defineClass.',
   );
 }
 

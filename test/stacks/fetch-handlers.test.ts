@@ -71,12 +71,14 @@ describe.for(Object.keys(BUILDS))('%s', (framework) => {
 
     expect([await visit('/account'), visit.cookies.size]).toMatchObject([turnedAway, 0]);
     await post('/login', { name: 'Grace' });
-    const former = visit.cookies.get('sid');
+    const asGrace = visit.cookies.get('sid');
+    await post('/login', { name: 'Ada' });
+    const beforeSecondLogin = visit.cookies.get('sid');
     await post('/login', { name: 'Ada' });
     const id = visit.cookies.get('sid');
     expect((await visit('/account')).text).toContain('Hello, Ada');
     expect((await withId(id)).text).toContain('Hello, Ada');
-    expect(await withId(former)).toMatchObject(turnedAway);
+    for (const former of [asGrace, beforeSecondLogin]) expect(await withId(former)).toMatchObject(turnedAway);
 
     await post('/logout');
     expect([await withId(id), visit.cookies.size]).toMatchObject([turnedAway, 0]);

@@ -47,7 +47,7 @@ describe.for(['turbopack', 'webpack'])('built by %s, with no key and no next.con
     const post = async (path, body) => JSON.parse((await visit(path, { method: 'POST', body })).text);
     const long = 'x'.repeat(5000);
     await post('/api/cart', long);
-    await visit('/gift');
+    await visit('/proxy/gift');
     const items = [long, 'gift from the edge', 'tea'];
     expect([await post('/api/cart', 'tea'), [...visit.cookies.keys()]]).toEqual([items, ['cart', 'cart.1']]);
 
@@ -56,6 +56,18 @@ describe.for(['turbopack', 'webpack'])('built by %s, with no key and no next.con
       expect(await post('/api/edge', card)).toEqual({ runtime: 'edge', visits, number: '4242', items });
     await visit('/api/cart', { method: 'DELETE' });
     expect([...visit.cookies.keys()]).toEqual(['edge']);
+  });
+
+  test("the proxy logs in and out, and clears all of a cookie's parts", async () => {
+    const address = await serve(NEXT_START, { SEALPACK_KEYS });
+    const visit = visitor(address);
+    await visit('/api/cart', { method: 'POST', body: 'x'.repeat(5000) });
+    await visit('/proxy/login');
+    expect([...visit.cookies.keys()]).toEqual(['sid']);
+    const copy = { headers: { cookie: `sid=${visit.cookies.get('sid')}` } };
+    expect((await visit('/proxy/user')).text).toBe('{"user":"Ada"}');
+    await visit('/proxy/logout');
+    expect([visit.cookies.size, (await visit('/proxy/user', copy)).text]).toEqual([0, '{}']);
   });
 
   test("the edge runtime's Buffer and Date are stored, and its console shows no secret", async () => {

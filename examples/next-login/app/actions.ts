@@ -6,14 +6,13 @@ import { isPassword } from '@/lib/password';
 import { sessions } from '@/lib/sessions';
 
 export async function logIn(form: FormData) {
+  // Opened first, so that a revocation while the password is checked also ends this login.
+  const session = await sessions.open(await cookies());
   const user = String(form.get('name') ?? '').trim();
   if (!user || !isPassword(String(form.get('password')))) redirect('/login?failed');
 
-  const session = await sessions.open(await cookies());
   session.data = { user, since: new Date() };
-  // The user has changed, so the session gets a new id.
-  await session.save();
-  redirect('/');
+  redirect((await session.regenerate()) ? '/' : '/login');
 }
 
 export async function logOut() {

@@ -232,10 +232,10 @@ export class SessionStore extends EventEmitter {
     const former = known ? undefined : this.#loans.replacedBy(session, (each) => this.handleOf(each));
     const loan = known ?? this.#loans.begin(id, this.handleOf(id), session);
     const removed = this.#removed?.id === former?.id ? this.#removed : undefined;
-    await loan.turns.take(async () => {
-      if (former) await this.#inherit(loan.hold, session, former.hold, removed);
-      await this.#save(loan, session, cookieOf(session));
-    });
+    const write = (): Promise<void> => this.#save(loan, session, cookieOf(session));
+    await loan.turns.take(() =>
+      former ? this.#inherit(loan.hold, session, former.hold, removed).then(write) : write(),
+    );
   }
 
   /** Fastify's regenerate saves at once, with the keys that it was told to keep as the request knew them. */

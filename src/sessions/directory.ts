@@ -3,7 +3,6 @@ import { hasCode, isBadRecord, usageError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import type { Fields } from '../classes/class-options.js';
 import { HASH_LENGTH } from '../store/location.js';
-import { expiryOf } from './hold.js';
 import type { SessionKeeper } from './keeper.js';
 import { type Owners, type UserId, userIdFrom } from './owners.js';
 import { type Revocation, dataOf, isSession, stampOf } from './stored-forms.js';
@@ -38,7 +37,7 @@ export async function sessionsOf(keeper: SessionKeeper, id: UserId): Promise<Ses
     const stored = await keeper.validate(reading).catch((error: unknown) => reportBadRecord(keeper, error));
     if (stored?.owner?.user !== user) return [];
     const createdAt = stampOf(stored.value)?.createdAt ?? keeper.now();
-    const expiresAt = Math.min(expiryOf(stored), createdAt + keeper.maxLifetime);
+    const expiresAt = Math.min(stored.expiresAt, createdAt + keeper.maxLifetime);
     return [
       { handle, data: dataOf(stored.value), createdAt: new Date(createdAt), expiresAt: new Date(expiresAt) },
     ];

@@ -11,10 +11,11 @@ export interface Stored {
   value: Fields;
   /** Worked out at the read, because the request shares the objects in `value` and may change them. */
   owner: Owner | undefined;
+  expiresAt: number;
 }
 
-export function expiryOf({ reading }: Stored): number {
-  return peek(reading.record!).expiresAt ?? Infinity;
+export function storedIn(reading: Reading<Fields>, owner: Owner | undefined): Stored {
+  return { reading, value: reading.value!, owner, expiresAt: peek(reading.record!).expiresAt ?? Infinity };
 }
 
 /**

@@ -6,7 +6,7 @@ import type { Fields } from '../classes/class-options.js';
 import { type Reading, type SealedShelf, backOff } from '../store/sealed-shelf.js';
 import type { SealedStore } from '../store/sealed-store.js';
 import { Baseline } from './baseline.js';
-import { Hold, type Stored, expiryOf } from './hold.js';
+import { Hold, type Stored, storedIn } from './hold.js';
 import { type Owner, Owners, type UserOf, isListed } from './owners.js';
 import { MARK, dataOf, isSession, stampOf } from './stored-forms.js';
 
@@ -87,7 +87,7 @@ export class SessionKeeper {
     if (!isSession(value) || this.lifeLeft(value) <= 0) return undefined;
     const owner = this.owners?.ownerOf(value);
     if (owner && (await this.owners!.isRevoked(key, owner))) return undefined;
-    return { reading, value, owner };
+    return storedIn(reading, owner);
   }
 
   /** Gives the session as it was at its end, if there was one. */
@@ -137,15 +137,14 @@ export class SessionKeeper {
   async #stampIfNeeded(first: Stored): Promise<Stored | undefined> {
     let stored: Stored | undefined = first;
     for (let conflicts = 0; stored; conflicts++) {
-      const { reading, value, owner } = stored;
+      const { reading, value, owner, expiresAt } = stored;
       const stamp = stampOf(value);
       const now = this.now();
       if (stamp && (!owner || isListed(stamp, reading.key, owner, now))) break;
-      const expiresAt = expiryOf(stored);
       const ttl = Math.min(expiresAt === Infinity ? DEFAULT_TTL : expiresAt - now, this.lifeLeft(value));
       const next = await this.stamped(reading.key, value, owner, ttl);
       const written = await this.records.replace(reading, next, { ttl: Math.max(ttl, 1) });
-      if (written) return { reading: written, value: next, owner };
+      if (written) return storedIn(written, owner);
       await backOff(conflicts);
       stored = await this.reload(reading.key);
     }
@@ -158,7 +157,7 @@ export class SessionKeeper {
       const { value } = reading;
       if (!isSession(value)) break;
       const owner = this.owners?.ownerOf(value);
-      if (await this.records.replace(reading, undefined)) return { reading, value, owner };
+      if (await this.records.replace(reading, undefined)) return storedIn(reading, owner);
       await backOff(conflicts);
     }
     return undefined;

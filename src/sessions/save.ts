@@ -5,7 +5,7 @@ import { warnOnce } from '../base/reporting.js';
 import type { Fields } from '../classes/class-options.js';
 import { type Reading, backOff } from '../store/sealed-shelf.js';
 import { type Changes, withChanges } from './baseline.js';
-import { type Hold, type Stored, expiryOf } from './hold.js';
+import { type Hold, type Stored, storedIn } from './hold.js';
 import type { SessionKeeper } from './keeper.js';
 import type { Owner, Owners } from './owners.js';
 import { MARK, stampOf } from './stored-forms.js';
@@ -55,7 +55,7 @@ export async function save(
 /** True if a save of unchanged data would move the expiry too little to be worth a write. */
 export function isRecent(keeper: SessionKeeper, stored: Stored, { ttl, resolution = 0 }: Terms): boolean {
   const wanted = Math.min(ttl, keeper.lifeLeft(stored.value));
-  const left = expiryOf(stored) - keeper.now();
+  const left = stored.expiresAt - keeper.now();
   return wanted > 0 && left > 0 && Math.abs(wanted - left) < resolution;
 }
 
@@ -80,7 +80,7 @@ class Saving {
     const { ttl, fields } = this.#options.terms(undefined);
     const value = { ...fields, ...this.#changes.set };
     if (!keeper.isStamping)
-      return { reading: await keeper.records.overwrite(handle, value, { ttl }), value, owner: undefined };
+      return storedIn(await keeper.records.overwrite(handle, value, { ttl }), undefined);
 
     const formerUser = predecessor?.owner?.user;
     const isContinued = formerUser !== undefined && formerUser === keeper.owners!.userOf(value);
@@ -124,7 +124,7 @@ class Saving {
     const ttl = Math.min(terms.ttl, keeper.lifeLeft(current));
     if (ttl <= 0) return (await keeper.records.replace(stored.reading, undefined)) ? 'ended' : 'conflict';
     // It has expired since it was read, unless another request has extended it.
-    if (expiryOf(stored) <= keeper.now()) return 'conflict';
+    if (stored.expiresAt <= keeper.now()) return 'conflict';
 
     const next = Object.assign(withChanges(current, this.#changes), terms.fields);
     try {
@@ -167,7 +167,7 @@ class Saving {
     if (ttl <= 0) return 'ended';
     const value = keeper.isStamping ? await keeper.stamped(target.key, next, owner, ttl) : next;
     const reading = await keeper.records.replace(target, value, { ttl });
-    return reading ? { reading, value, owner } : 'conflict';
+    return reading ? storedIn(reading, owner) : 'conflict';
   }
 
   async #nextOwner(

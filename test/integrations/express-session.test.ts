@@ -168,6 +168,13 @@ test('get gives a callback no key that the session lacks', async () => {
   expect(copies).toEqual([data, data, JSON.stringify(data)]);
 });
 
+test('a session from one store is a new session to another', async () => {
+  const [{ sessions: from }, { sessions: to }] = [setUp(), setUp()];
+  await from.set('a', lasting(60_000, { user: 'ada' }));
+  await to.set('a', Object.freeze(await from.get('a')));
+  expect((await to.get('a')).user).toBe('ada');
+});
+
 test('has the rest of the store contract', async () => {
   const { sessions } = setUp();
   await call(sessions, 'set', 'a', lasting(60_000, { user: 'ada' }));

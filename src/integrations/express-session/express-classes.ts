@@ -38,12 +38,16 @@ export function buildSession(
   request: Framework,
   data: Framework,
 ): Framework {
-  const { expires = null, originalMaxAge, data: _derived, ...attributes } = data.cookie;
+  const stored = data.cookie;
+  const { expires = null, originalMaxAge } = stored;
   const cookie = Object.create(cookiePrototype);
   cookie.path = '/';
   cookie.expires = typeof expires === 'string' ? new Date(expires) : expires;
   cookie.httpOnly = true;
+  for (const name of Object.keys(stored))
+    if (name !== 'expires' && name !== 'data') cookie[name] = stored[name];
   // Last, because setting the expiry also sets this.
-  data.cookie = Object.assign(cookie, attributes, { originalMaxAge });
+  cookie.originalMaxAge = originalMaxAge;
+  data.cookie = cookie;
   return new Session(request, data);
 }

@@ -4,6 +4,7 @@ import { Hold } from '../../sessions/hold.js';
 import type { Moment } from '../../sessions/stored-forms.js';
 import { Turns } from '../../sessions/turns.js';
 import { type Framework, isFrameworkSession } from './contract.js';
+import { newLabels } from './labels.js';
 import type { SessionCookie } from './session-cookie.js';
 
 const LONGEST_LOGIN_MS = 60_000;
@@ -25,7 +26,7 @@ export class Loan {
 
 export class Loans {
   /** By a session, by the cookie that a copy of it shares, by its tracer, or by Fastify's request. */
-  readonly #loans = new WeakMap<object, Loan>();
+  readonly #loans = newLabels<Loan>();
   readonly #traced: object;
 
   constructor() {
@@ -76,7 +77,7 @@ export class Loans {
 
   /** The loan that a session, or the data from `get`, belongs to. */
   find(id: string, session: Framework): Loan | undefined {
-    if (this.#loans.has(session.toJSON)) session.toJSON();
+    if (this.#loans.get(session.toJSON)) session.toJSON();
     // After a reload that found nothing, Fastify's session has the old id and nothing else of ours.
     return (
       this.#under(session, id) ??
@@ -115,7 +116,7 @@ export class Loans {
   }
 
   #under(key: object | undefined, id: string): Loan | undefined {
-    const loan = key && this.#loans.get(key);
+    const loan = this.#loans.get(key);
     return loan?.id === id ? loan : undefined;
   }
 }

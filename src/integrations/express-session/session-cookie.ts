@@ -51,17 +51,22 @@ function extended(stored: Fields, ours: SessionCookie): Fields {
 
 function expiryOf(cookie: SessionCookie): number {
   const expires = cookie?.expires;
+  if (expires instanceof Date) return expires.getTime();
   return expires === undefined || expires === null || expires === false ? NaN : new Date(expires).getTime();
 }
 
 function sameSettings(a: SessionCookie, b: SessionCookie): boolean {
   if (!a || !b) return a === b;
-  for (const name in { ...a, ...b })
-    if (!TIMES.has(name) && (a[name] ?? null) !== (b[name] ?? null)) return false;
+  if (!settingsAreIn(a, b) || !settingsAreIn(b, a)) return false;
   if (!a.originalMaxAge || !b.originalMaxAge)
     return !a.originalMaxAge === !b.originalMaxAge && Object.is(expiryOf(a), expiryOf(b));
   // express-session works it out from two readings of the clock, so it drifts.
   return (
     Math.abs(a.originalMaxAge - b.originalMaxAge) <= Math.min(TOUCH_RESOLUTION_MS, a.originalMaxAge / 100)
   );
+}
+
+function settingsAreIn(a: Fields, b: Fields): boolean {
+  for (const name in a) if ((a[name] ?? null) !== (b[name] ?? null) && !TIMES.has(name)) return false;
+  return true;
 }

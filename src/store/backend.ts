@@ -17,6 +17,12 @@ export interface ScanOptions {
   visibleOnly?: boolean;
 }
 
+/** Options of `Backend.swap`. A backend with no transactions needs none. */
+export interface SwapOptions {
+  /** No rollback may undo the swap. In a transaction of the application's, it throws and changes nothing. */
+  isFinal?: boolean;
+}
+
 /**
  * Keeps bytes under a namespace and a key, and knows nothing else. An expired entry counts as absent in
  * every method. `ttl` is whole milliseconds from now, or undefined for no expiry.
@@ -36,6 +42,7 @@ export interface Backend {
     expected: Uint8Array | undefined,
     next: Uint8Array | undefined,
     ttl: number | undefined | 'keep',
+    options?: SwapOptions,
   ): Promise<boolean>;
   /** Pages of entries. An entry that exists throughout the scan comes at least once, or the scan throws. */
   scan(namespace: string, options?: ScanOptions): AsyncIterable<BackendEntry[]>;

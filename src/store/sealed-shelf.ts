@@ -109,6 +109,11 @@ export class SealedShelf<T> {
     return isDone ? { key, record, value: next } : undefined;
   }
 
+  /** `replace`, with no expiry, for a change that no rollback may undo. False if the entry is no longer `seen`. */
+  async replaceForGood({ key, record }: Reading<T>, next: T): Promise<boolean> {
+    return this.#shelf.swap(key, record, await this.#seal(key, next, {}), undefined, { isFinal: true });
+  }
+
   /** Writes the value, whatever was there. */
   async overwrite(key: string, value: T, options: WriteOptions): Promise<Reading<T>> {
     const record = await this.#seal(key, value, options);

@@ -1,7 +1,7 @@
 import { storageError, usageError } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
 import { sleep } from '../base/timers.js';
-import type { Backend, BackendEntry, BackendSwap, ScanOptions } from './backend.js';
+import type { Backend, BackendEntry, BackendSwap, ScanOptions, SwapOptions } from './backend.js';
 
 const PURGE_EVERY_MS = 60_000;
 
@@ -36,9 +36,10 @@ export class Shelf {
     expected: Uint8Array | undefined,
     next: Uint8Array | undefined,
     ttl?: number | 'keep',
+    ...options: [SwapOptions?]
   ): Promise<boolean> {
     if (!expected) this.#purgeIfDue();
-    return attempt(() => this.#backend.swap(this.namespace, key, expected, next, ttl));
+    return attempt(() => this.#backend.swap(this.namespace, key, expected, next, ttl, ...options));
   }
 
   get swapsMany(): boolean {

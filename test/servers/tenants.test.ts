@@ -1,8 +1,8 @@
 import pg from 'pg';
 import { createClient, createCluster } from 'redis';
-import { afterAll, describe } from 'vitest';
+import { afterAll, describe, onTestFinished } from 'vitest';
 import { postgresBackend, redisBackend } from '../../src/store/index.js';
-import { tenantRaces, tenantSuite } from '../store/tenant-suite.js';
+import { tenantRaces, tenantSuite, tenantTransactions } from '../store/tenant-suite.js';
 
 const { REDIS_URL, REDIS_CLUSTER_URL, POSTGRES_URL } = process.env;
 const pool = new pg.Pool({ connectionString: POSTGRES_URL });
@@ -18,4 +18,11 @@ describe.each([
 ])('%s', (_name, open, url) => {
   tenantSuite(open, 10);
   tenantRaces(() => url);
+});
+
+tenantTransactions(async () => {
+  const client = new pg.Client({ connectionString: POSTGRES_URL });
+  await client.connect();
+  onTestFinished(() => client.end());
+  return { backend: postgresBackend(client), run: (sql) => client.query(sql) };
 });

@@ -132,6 +132,26 @@ async function interleave({ join, clock }, scripts, delays) {
 }
 
 /** The races between real processes. `urlOf` gives the store's URL. */
+/** `open` gives a backend, and `run` for SQL on its connection. */
+export function tenantTransactions(open) {
+  test("no key is made, rotated or erased inside the application's transaction", async () => {
+    const { backend, run } = await open();
+    const { join } = fleetOn(backend);
+    const { of, tenants } = join();
+    await tenants.load('known', { create: true });
+    await run('BEGIN');
+    await expect(of('new').serialize(1)).rejects.toMatchObject({ cause: { code: 'ERR_USAGE' } });
+    for (const call of ['rotate', 'erase'])
+      await expect(tenants[call]('known')).rejects.toMatchObject({ code: 'ERR_USAGE' });
+    const within = await of('known').serialize(1);
+    await run('ROLLBACK');
+    const after = await of('new').serialize(2);
+    expect([await join().of('known').deserialize(within), await join().of('new').deserialize(after)]).toEqual(
+      [1, 2],
+    );
+  });
+}
+
 export function tenantRaces(urlOf) {
   async function fleet(size, cacheFor) {
     const parameters = [urlOf(), randomUUID(), String(cacheFor)];

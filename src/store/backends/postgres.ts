@@ -69,6 +69,13 @@ export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): B
 
   const plain = sqlBackend(table, {
     now: NOW,
+    async isInTransaction() {
+      // A Pool gives each query a transaction of its own.
+      if ('totalCount' in pool) return false;
+      const id = async (): Promise<unknown> =>
+        (await query('SELECT txid_current()::text AS id', [])).rows[0]!.id;
+      return (await id()) === (await id());
+    },
     async rows(sql, values) {
       const { rows } = await query(sql, values);
       // Sound records would be counted as unreadable, and under no key.
@@ -125,8 +132,8 @@ function mindingRowSecurity(
 
   return {
     ...backend,
-    async swap(namespace, key, expected, next, ttl) {
-      if (await backend.swap(namespace, key, expected, next, ttl)) return true;
+    async swap(namespace, key, expected, next, ttl, options) {
+      if (await backend.swap(namespace, key, expected, next, ttl, options)) return true;
       if (!expected) return false;
       // Its caller would read the same record and try again, for ever.
       const unchanged = `SELECT 1 FROM "${table}"

@@ -16,6 +16,8 @@ export interface SqlOptions {
 export type SqlValue = string | number | Uint8Array | null;
 
 export interface SqlDialect {
+  /** A driver that answers at once must do so here too, so that nothing comes between this and the change. */
+  isInTransaction(): boolean | Promise<boolean>;
   /** The current time in milliseconds, by the database's clock. */
   readonly now: string;
   /** Parameters are written `?`. */
@@ -44,6 +46,13 @@ export function noSuchTable(table: string): SealpackError {
   );
 }
 
+function inTransaction(): SealpackError {
+  return usageError(
+    "A tenant's keys cannot be changed inside a transaction, since a rollback would undo it. Give the key store a " +
+      'connection of its own, or await tenants.load(tenant, { create: true }) before the transaction.',
+  );
+}
+
 /** Drivers give a Buffer, a Uint8Array or an ArrayBuffer. SQLite lets a damaged row hold anything else. */
 function recordOf({ record }: Record<string, unknown>): Uint8Array {
   return isBytes(record)
@@ -56,7 +65,7 @@ export function isLive(table: string, now: string): string {
   return `("${table}".expires_at IS NULL OR "${table}".expires_at > ${now})`;
 }
 
-export function sqlBackend(name: string, { now, rows, change }: SqlDialect): Backend {
+export function sqlBackend(name: string, { now, rows, change, isInTransaction }: SqlDialect): Backend {
   const table = `"${name}"`;
   const live = isLive(name, now);
   const entry = `namespace = ? AND id_hash = ? AND ${live}`;
@@ -73,7 +82,9 @@ export function sqlBackend(name: string, { now, rows, change }: SqlDialect): Bac
     },
     delete: async (namespace, key) =>
       (await change(`DELETE FROM ${table} WHERE ${entry}`, [namespace, key])) > 0,
-    async swap(namespace, key, expected, next, ttl) {
+    async swap(namespace, key, expected, next, ttl, { isFinal } = {}) {
+      const isUndoable = isFinal && isInTransaction();
+      if (isUndoable && (await isUndoable)) throw inTransaction();
       const newTtl = typeof ttl === 'number' ? ttl : null;
       if (!expected)
         return (await change(`${upsert} WHERE NOT ${live}`, [namespace, key, next!, newTtl])) > 0;

@@ -53,6 +53,7 @@ export function sqliteBackend(db: SqliteDatabase, options: SqlOptions = {}): Bac
 
   const backend = sqlBackend(table, {
     now: NOW,
+    isInTransaction: () => isInTransaction(db),
     rows: async (sql, values) => using(sql, (statement) => statement.all(...values)),
     change: async (sql, values) => using(sql, (statement) => Number(statement.run(...values).changes)),
   });
@@ -76,4 +77,17 @@ export function sqliteBackend(db: SqliteDatabase, options: SqlOptions = {}): Bac
     }
     return swapped;
   });
+}
+
+function isInTransaction(db: SqliteDatabase): boolean {
+  const told: unknown = Reflect.get(db, 'inTransaction') ?? Reflect.get(db, 'isTransaction');
+  if (typeof told === 'boolean') return told;
+  // Before Node 22.16, node:sqlite has neither. Transactions do not nest.
+  try {
+    db.exec('BEGIN');
+  } catch {
+    return true;
+  }
+  db.exec('COMMIT');
+  return false;
 }

@@ -124,7 +124,7 @@ export class TenantCache {
         const seen = await this.#read(tenant);
         checkRecord(seen.value);
         const next = change(seen.value);
-        if (next === seen.value || (await this.#store.records.replace(seen, next))) return next;
+        if (next === seen.value || (await this.#store.records.replaceForGood(seen, next))) return next;
         await backOff(conflicts);
       }
     };

@@ -14,8 +14,8 @@ export const FAULTS = [
       [cache, 'record ?? newTenant(this.now())', 'newTenant(this.now())'],
       [
         cache,
-        '(await this.#store.records.replace(seen, next))',
-        '(await this.#store.records.replace(seen, next), true)',
+        '(await this.#store.records.replaceForGood(seen, next))',
+        '(await this.#store.records.replaceForGood(seen, next), true)',
       ],
       [provider, 'currentId(): MaybePromise', 'unused(): MaybePromise'],
       [tenantKeys, 'create = false', 'create = true'],
@@ -69,6 +69,11 @@ export const FAULTS = [
       without('store/tokens/unsaved.ts', 'if (denial) throw denial;'),
       ['store/tokens/token-cache.ts', 'this.#entries.store.serializer.deserialize(record)', 'record'],
     ],
+  },
+  {
+    promise: "No rollback takes a tenant's key away",
+    tests: ['test/store/tenants-embedded.test.ts'],
+    faults: [off('store/backends/sql.ts', 'isFinal && isInTransaction()')],
   },
   {
     promise: 'The command line erases only a tenant that exists, and asks first',

@@ -2,6 +2,7 @@ import { SealpackError, hasCode, isBadRecord, quote } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
 import { abandon } from '../base/sync-or-async.js';
 import { peek } from '../graph/views/record-input.js';
+import { isNumberedAfter } from '../keys/id-order.js';
 import type { Serializer } from '../serializer.js';
 import type { BackendEntry, BackendSwap } from './backend.js';
 import { contextAt } from './location.js';
@@ -54,11 +55,15 @@ export async function rotateEntry(
   serializer: Serializer,
   shelf: Shelf,
   { key, record }: BackendEntry,
+  occasion: 'read' | 'rotation',
 ): Promise<boolean> {
   // The write that won may have come from a machine that is still on the old key.
   for (let seen: Uint8Array | undefined = record; seen; seen = await shelf.get(key)) {
     const next = await resealed(serializer, shelf, { key, record: seen });
     if (!next) break;
+    // A key can also be staged by standing second, and then only its id tells that it is the newer one. A
+    // rotation was asked for, and may be a rollback.
+    if (occasion === 'read' && isNumberedAfter(keyIdOf(seen), keyIdOf(next))) break;
     if (await shelf.swap(key, seen, next, 'keep')) return true;
   }
   return false;
@@ -76,7 +81,7 @@ class Rotation {
 
   async moveEach(entries: BackendEntry[]): Promise<void> {
     await this.#forEach(entries, async (entry) => {
-      if (await rotateEntry(this.serializer, this.shelf, entry)) this.progress.rotated++;
+      if (await rotateEntry(this.serializer, this.shelf, entry, 'rotation')) this.progress.rotated++;
     });
   }
 

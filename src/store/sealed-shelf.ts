@@ -65,7 +65,7 @@ export class SealedShelf<T> {
     const reading = await this.read(key);
     if (reading.value === undefined) return reading;
     try {
-      await rotateEntry(this.serializer, this.#shelf, { key, record: reading.record! });
+      await rotateEntry(this.serializer, this.#shelf, { key, record: reading.record! }, 'read');
     } catch (error) {
       notify(this.#onError, error);
     }

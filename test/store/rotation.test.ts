@@ -1,7 +1,7 @@
 import Database from 'libsql';
 import AsyncDatabase from 'libsql/promise';
 import { describe, expect, test, vi } from 'vitest';
-import { Keyring, SealpackError, refreshingKeys } from '../../src/index.js';
+import { Keyring, SealpackError, generateKey, refreshingKeys } from '../../src/index.js';
 import { SealedStore, memoryBackend, sqliteBackend } from '../../src/store/index.js';
 import { codeOf, key, keys, nextKey, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
 
@@ -40,6 +40,25 @@ describe.each([
     await lagging.set('own', 1);
     source = new Keyring([{ ...nextKey, activeFrom: new Date(Date.now() + 3_600_000) }, key]);
     expect(await lagging.rotate()).toEqual({ scanned: 4, rotated: 0, failed: 0 });
+  });
+
+  test.each([
+    ['k1', 'k2', 'stays'],
+    ['k9', 'k10', 'stays'],
+    ['2026-10', '2027-01', 'stays'],
+    ['k10', 'k9', 'moves'],
+    ['2027-01', '2026-10', 'moves'],
+    ['new', 'old', 'moves'],
+    ['a1', 'b2', 'moves'],
+  ])('where %s writes, a record under %s %s when it is read', async (writerId, otherId, fate) => {
+    const backend = open();
+    const [writer, other] = [generateKey(writerId), generateKey(otherId)];
+    await fill(backend, new Keyring([other]), 1);
+    const store = storeOn(backend, new Keyring([writer, other]));
+    expect(await store.get('id0')).toBe(0);
+    expect(await store.keyUsage()).toEqual({ [fate === 'stays' ? otherId : writerId]: 1 });
+    await store.rotate();
+    expect(await store.keyUsage()).toEqual({ [writerId]: 1 });
   });
 
   test('a record under an erased key is no failure, and still counts', async () => {

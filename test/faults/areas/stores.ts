@@ -16,6 +16,7 @@ export const FAULTS = [
     tests: ['test/store/rotation.test.ts'],
     faults: [
       ['store/rotation.ts', 'serializer.isStaged(keyIdOf(record))', 'false'],
+      ['store/rotation.ts', "occasion === 'read' &&", 'false &&'],
       ['store/rotation.ts', '!swapped.has(key)', 'false'],
       ['store/rotation.ts', 'finally {\n    await writing;', 'finally {'],
     ],

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { usageError } from '../base/errors.js';
 import { checkDuration, checkMethods, checkOptionNames } from '../base/option-checks.js';
 import type { Fields } from '../classes/class-options.js';
 import {
@@ -147,6 +148,18 @@ export class SessionStore extends EventEmitter {
     return this.#keeper.records.keyOf(id);
   }
 
+  /**
+   * For an `onRequest` hook of Fastify, if the keys follow the async context. @fastify/session tells a store nothing
+   * of a new session, so this does: the request's saves then run in the hook's context.
+   */
+  keepContext(request: { session: Framework }): void {
+    const session = request?.session;
+    if (!session) throw usageError('keepContext needs a request, in a hook added after @fastify/session.');
+    // Outside the cookie's path there is no id.
+    const { sessionId: id } = session;
+    if (id && !this.#loans.find(id, session)) this.#loans.begin(id, this.handleOf(id), session);
+  }
+
   /** @internal express-session sets this to its maker of new sessions. A login counts as under way from then. */
   get generate(): Generate | undefined {
     return this.#generate;
@@ -167,7 +180,14 @@ export class SessionStore extends EventEmitter {
   /** Called by express-session. */
   regenerate(request: Framework, callback: Callback): void {
     const { session, sessionID: id } = request;
-    const former = session && this.#loans.find(id, session)?.hold;
+    const loan: Loan | undefined = session && this.#loans.find(id, session);
+    const regenerate = (): void => this.#regenerate(request, loan?.hold, callback);
+    if (loan) loan.context.runInAsyncScope(regenerate);
+    else regenerate();
+  }
+
+  #regenerate(request: Framework, former: Hold | undefined, callback: Callback): void {
+    const { session, sessionID: id } = request;
     const own = ownRevocations();
     void reply(this.#destroy(id), (error, last) => {
       this.#generate!(request);
@@ -231,9 +251,10 @@ export class SessionStore extends EventEmitter {
     const known = this.#loans.find(id, session);
     const former = known ? undefined : this.#loans.replacedBy(session, (each) => this.handleOf(each));
     const loan = known ?? this.#loans.begin(id, this.handleOf(id), session);
+    if (former) loan.context = former.context;
     const removed = this.#removed?.id === former?.id ? this.#removed : undefined;
     const write = (): Promise<void> => this.#save(loan, session, cookieOf(session));
-    await loan.turns.take(() =>
+    await loan.write(() =>
       former ? this.#inherit(loan.hold, session, former.hold, removed).then(write) : write(),
     );
   }
@@ -257,7 +278,7 @@ export class SessionStore extends EventEmitter {
   async #touch(id: string, session: Fields): Promise<void> {
     const loan = isFrameworkSession(session) ? this.#loans.find(id, session) : undefined;
     // express-session looks for changes in JSON, so one inside a Map or Set arrives here instead of at set().
-    if (loan?.hold.stored) return loan.turns.take(() => this.#save(loan, session, cookieOf(session)));
+    if (loan?.hold.stored) return loan.write(() => this.#save(loan, session, cookieOf(session)));
     const cookie = cookieOf(session);
     if (ttlOf(cookie, this.#ttl) <= 0) return;
     const found = await this.#keeper.load(this.handleOf(id));

@@ -1,4 +1,5 @@
 // The store contract does not say which `get` a `set` follows from. This finds it out from the session object.
+import { AsyncResource } from 'node:async_hooks';
 import type { Fields } from '../../classes/class-options.js';
 import { Hold } from '../../sessions/hold.js';
 import type { Moment } from '../../sessions/stored-forms.js';
@@ -16,11 +17,21 @@ export class Loan {
   readonly turns = new Turns();
   /** The request's cookie when the session was loaded or last saved. */
   cookie: SessionCookie;
+  /**
+   * The async context in which the request got its session. A framework saves in whichever context ends the
+   * response, and in a callback of a shared connection that is another request's, with another tenant's keys.
+   */
+  context: AsyncResource = new AsyncResource('SealpackSession');
 
   constructor(id: string, hold: Hold, cookie?: SessionCookie) {
     this.id = id;
     this.hold = hold;
     this.cookie = cookie;
+  }
+
+  /** Runs a write after the request's earlier ones, in the request's async context. */
+  write(action: () => Promise<void>): Promise<void> {
+    return this.context.runInAsyncScope(() => this.turns.take(action));
   }
 }
 

@@ -98,6 +98,17 @@ export const FAULTS = [
     ],
   },
   {
+    promise: "A session is sealed under its own request's tenant",
+    tests: ['test/sessions/async-context.test.ts'],
+    faults: [
+      [LOANS, 'this.context.runInAsyncScope(() => this.turns.take(action))', 'this.turns.take(action)'],
+      [EXPRESS, 'return loan.write(', 'return loan.turns.take('],
+      [EXPRESS, 'loan.context.runInAsyncScope(regenerate)', 'regenerate()'],
+      without(EXPRESS, 'if (former) loan.context = former.context;'),
+      off(EXPRESS, 'id && !this.#loans.find(id, session)'),
+    ],
+  },
+  {
     promise: "An erased tenant's entries and sessions are gone, and no outage",
     tests: ['test/sessions/erasure.test.ts'],
     faults: [off(SHELF, "hasCode(error, 'ERR_KEY_ERASED')"), off(SAVE, "hasCode(error, 'ERR_KEY_ERASED')")],

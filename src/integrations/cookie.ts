@@ -21,13 +21,12 @@ import {
   putInJar,
   toSetCookie,
 } from '../sessions/cookie-transport.js';
-import { onFirstUse } from '../sessions/on-first-use.js';
 
 export type { CookieAttributes, CookieJar, CookieSettings, ReadableCookieJar };
 
 /** Options of `new SealedCookie`. */
 export interface SealedCookieOptions extends CookieSettings {
-  /** A function is called on first use, so that a build needs no key. */
+  /** A function is called at each use, so it can give the serializer of the request's tenant. */
   serializer: Serializer | (() => Serializer);
   name: string;
   /** Milliseconds until the record expires, and with it a persistent cookie. */
@@ -56,7 +55,7 @@ const OPTIONS = ['serializer', 'name', 'ttl', ...COOKIE_SETTINGS, 'maxBytes'];
  * `<count>.<first part>`, and `name.1`, `name.2` and so on hold the rest.
  */
 export class SealedCookie<T = unknown> {
-  readonly #serializer: () => Serializer;
+  readonly #serializerOption: SealedCookieOptions['serializer'];
   readonly #name: string;
   readonly #context: string;
   readonly #ttl: number;
@@ -67,10 +66,8 @@ export class SealedCookie<T = unknown> {
   constructor(options: SealedCookieOptions) {
     checkOptionNames(options, OPTIONS, 'SealedCookie');
     const { serializer, name, ttl, maxBytes = 12_288, ...settings } = options;
-    this.#serializer = onFirstUse(serializer, (made) => {
-      checkSerializer(made, 'SealedCookie');
-      return made;
-    });
+    if (typeof serializer !== 'function') checkSerializer(serializer, 'SealedCookie');
+    this.#serializerOption = serializer;
     if (ttl === undefined)
       throw usageError(
         'SealedCookie needs a ttl. For a cookie that ends with the browser session, add persistent: false.',
@@ -120,14 +117,22 @@ export class SealedCookie<T = unknown> {
     for (const change of this.#clearing(cookiesInJar(jar))) putInJar(jar, change, this.#attributes);
   }
 
+  #serializer(): Serializer {
+    const option = this.#serializerOption;
+    const serializer = typeof option === 'function' ? option() : option;
+    checkSerializer(serializer, 'SealedCookie');
+    return serializer;
+  }
+
   async #read(cookies: CookieSource): Promise<CookieResult<T>> {
     const firsts = cookies(this.#name).filter((first) => first !== '');
     if (firsts.length === 0) return { status: 'absent' };
     const texts = firsts.slice(0, MAX_CANDIDATES).flatMap((first) => this.#joinings(first, cookies));
     if (texts.length === 0) return { status: 'invalid', error: malformed('a part of the cookie is missing') };
 
+    const serializer = this.#serializer();
     // All at once, so that those under unknown keys share one wait for the keyring.
-    const attempts = texts.slice(0, MAX_CANDIDATES).map((text) => this.#open(text));
+    const attempts = texts.slice(0, MAX_CANDIDATES).map((text) => this.#open(serializer, text));
     const failures: unknown[] = [];
     for (const attempt of attempts) {
       const opened = await attempt;
@@ -137,9 +142,9 @@ export class SealedCookie<T = unknown> {
     return resultOf(failures);
   }
 
-  async #open(text: string): Promise<{ value: T } | { error: unknown }> {
+  async #open(serializer: Serializer, text: string): Promise<{ value: T } | { error: unknown }> {
     try {
-      return { value: await this.#serializer().deserialize<T>(text, { context: this.#context }) };
+      return { value: await serializer.deserialize<T>(text, { context: this.#context }) };
     } catch (error) {
       return { error };
     }

@@ -53,10 +53,21 @@ export function toSetCookie({ name, value }: CookieChange, attributes: CookieAtt
 }
 
 export function putInJar(jar: CookieJar, { name, value }: CookieChange, attributes: CookieAttributes): void {
-  checkJar(jar, 'set');
+  checkWritable(jar);
   // A jar may take a maxAge of 0 for none, so a removal has a date too.
   const removal = value === '' ? { maxAge: 0, expires: new Date(0) } : {};
   jar.set(name, value, { ...attributes, ...removal });
+}
+
+/** Throws unless the jar can send a cookie to the browser. */
+export function checkWritable(jar: ReadableCookieJar): void {
+  checkJar(jar, 'set');
+  // Next.js's jar of a request has a set() too. Of its two kinds of jar, only that one has a size.
+  if ('_parsed' in jar && 'size' in jar)
+    throw usageError(
+      "This jar is the request's, and cannot send a cookie. In Next.js, set cookies in an action or a route " +
+        "handler, not in a page. In the proxy, use the request's and the response's headers.",
+    );
 }
 
 function checkJar(jar: unknown, method: string): void {

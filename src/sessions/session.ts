@@ -22,6 +22,8 @@ export interface SessionSetting {
   headers: Headers;
   /** An empty id removes the cookie. */
   setCookie(id: string): void;
+  /** Throws if `setCookie` is known to fail. */
+  checkCanSetCookie(): void;
 }
 
 /** One request's view of a session. `Sessions.open` gives it. */
@@ -103,14 +105,16 @@ export class Session<T extends object = Fields> {
   }
 
   async #save(nextId: string | undefined): Promise<boolean> {
-    const { keeper, ttl, setCookie } = this.#setting;
-    const isNew = !this.#hold.stored;
+    const { keeper, ttl, setCookie, checkCanSetCookie } = this.#setting;
+    // Sending an unchanged id again could replace a newer one that another response has set.
+    const isCookieDue = !this.#hold.stored || nextId !== undefined;
+    // Before the old id ends, or the browser would be left with no session.
+    if (isCookieDue) checkCanSetCookie();
     const moveTo = nextId && keeper.records.keyOf(nextId);
     if (!(await save(keeper, this.#hold, this.#checkedData(), { terms: () => ({ ttl }), moveTo })))
       return false;
     this.#id = nextId ?? this.#id;
-    // Sending an unchanged id again could replace a newer one that another response has set.
-    if (isNew || nextId) setCookie(this.#id);
+    if (isCookieDue) setCookie(this.#id);
     return true;
   }
 

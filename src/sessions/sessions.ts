@@ -13,6 +13,7 @@ import {
   type CookieJar,
   type CookieSource,
   type ReadableCookieJar,
+  checkWritable,
   cookiesInHeader,
   cookiesInJar,
   putInJar,
@@ -27,7 +28,7 @@ import { ID_FORM, Session } from './session.js';
 
 /** Options of `new Sessions`. Times are milliseconds. */
 export interface SessionsOptions<T extends object = Fields> {
-  /** A store with a namespace of its own. A function is called on first use, so that a build needs no key. */
+  /** A store with a namespace of its own. A function is called once, on first use, so that a build needs no key. */
   store: SealedStore | (() => SealedStore);
   /** The cookie that holds the id. Its default name is `sid`. */
   cookie?: CookieSettings & { name?: string };
@@ -51,7 +52,7 @@ const RENEWAL_STEP_MS = 60_000;
 
 /** Stored sessions for Next.js, Hono, React Router and any fetch handler. The cookie holds only a random id. */
 export class Sessions<T extends object = Fields> {
-  readonly #keeper: () => SessionKeeper;
+  readonly #keeper: () => Promise<SessionKeeper>;
   readonly #ttl: number;
   readonly #name: string;
   readonly #attributes: CookieAttributes;
@@ -68,10 +69,16 @@ export class Sessions<T extends object = Fields> {
     this.#name = name;
     // The store decides when an idle session ends, because a page that only renders cannot renew a cookie.
     this.#attributes = attributesOf(name, settings, Math.min(maxLifetime ?? Infinity, LONGEST_COOKIE_MS));
-    this.#keeper = onFirstUse(store, (sealed) => {
+    const keeperOn = (sealed: SealedStore): SessionKeeper => {
       checkStore(sealed, 'Sessions');
       return new SessionKeeper(sealed, keeping);
-    });
+    };
+    if (typeof store === 'function') {
+      this.#keeper = onFirstUse(() => keeperOn(store()));
+    } else {
+      const keeper = Promise.resolve(keeperOn(store));
+      this.#keeper = (): Promise<SessionKeeper> => keeper;
+    }
   }
 
   /**
@@ -79,14 +86,17 @@ export class Sessions<T extends object = Fields> {
    * `await cookies()`. It sets no cookie. An outage of the store or the key provider is an error.
    */
   async open(from: RequestLike | ReadableCookieJar): Promise<Session<T>> {
-    const keeper = this.#keeper();
+    const keeper = await this.#keeper();
     const headers = new Headers();
     const setCookie = (value: string): void => {
       const change = { name: this.#name, value };
       headers.set('set-cookie', toSetCookie(change, this.#attributes));
       if (!isRequest(from)) putInJar(from as CookieJar, change, this.#attributes);
     };
-    const setting = { keeper, ttl: this.#ttl, headers, setCookie };
+    const checkCanSetCookie = (): void => {
+      if (!isRequest(from)) checkWritable(from);
+    };
+    const setting = { keeper, ttl: this.#ttl, headers, setCookie, checkCanSetCookie };
     const terms = { ttl: this.#ttl, resolution: Math.min(RENEWAL_STEP_MS, this.#ttl / 100) };
 
     const ids = cookiesOf(from)(this.#name).filter((id) => ID_FORM.test(id));
@@ -103,12 +113,12 @@ export class Sessions<T extends object = Fields> {
 
   /** The user's sessions, oldest first. */
   async sessionsOf(user: UserId): Promise<SessionInfo<Partial<T>>[]> {
-    return (await sessionsOf(this.#keeper(), user)) as SessionInfo<Partial<T>>[];
+    return (await sessionsOf(await this.#keeper(), user)) as SessionInfo<Partial<T>>[];
   }
 
   /** Ends the user's sessions: all, all but the one with the id `except`, or the one with `handle`. */
   async revoke(user: UserId, options: RevokeOptions = {}): Promise<void> {
-    await revoke(this.#keeper(), user, options);
+    await revoke(await this.#keeper(), user, options);
   }
 }
 

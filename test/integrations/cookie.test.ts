@@ -2,7 +2,7 @@ import { createServer } from 'node:http';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { SealpackError, inspect } from '../../src/index.js';
 import { SealedCookie } from '../../src/integrations/cookie.js';
-import { cookieJar } from '../sessions/cookie-jar.js';
+import { cookieJar, requestJar } from '../sessions/cookie-jar.js';
 import { Box, codeOf, listen, rejects, serializerFor } from '../support/setup.js';
 
 const cookieWith = (options) =>
@@ -155,6 +155,8 @@ test('reads, writes and clears a jar, with all parts', async () => {
   expect(jar.sent[0]).toMatchObject({ maxAge: 60, path: '/', httpOnly: true, secure: true, sameSite: 'lax' });
   lazy.clearFrom(jar);
   expect(jar.names()).toEqual(['other']);
+  await rejects(lazy.writeTo(requestJar(jar), 1), 'ERR_USAGE');
+  await rejects(cookieWith({ serializer: () => ({}) }).write(1), 'ERR_USAGE');
   await rejects(lazy.readFrom(Promise.resolve(jar)), 'ERR_USAGE');
 });
 

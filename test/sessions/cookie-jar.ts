@@ -1,3 +1,6 @@
+/** The shape of Next.js's jar of a request: its set() reaches no browser. */
+export const requestJar = (jar) => ({ get: jar.get, set() {}, size: jar.names().length, _parsed: new Map() });
+
 /** A jar with the calls of Next.js's `cookies()`. test/stacks uses the real one. */
 export function cookieJar(initial = {}) {
   const values = new Map(Object.entries(initial));

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { expect, test, vi } from 'vitest';
 import { SealedCookie } from '../../src/integrations/cookie.js';
 import { SessionStore } from '../../src/integrations/express-session.js';
@@ -108,4 +109,29 @@ test("an erased tenant's cookie is absent", async () => {
   await cookie.writeTo(jar, 1);
   await tenants.erase('acme');
   expect(await cookie.readFrom(jar)).toEqual({ status: 'absent' });
+});
+
+test("a cookie's function gives each request its own tenant's keys", async () => {
+  const { tenants, storeOf } = setUp();
+  const current = new AsyncLocalStorage();
+  const serializer = () => storeOf(current.getStore()).serializer;
+  const cookie = new SealedCookie({ serializer, name: 'a', ttl: 60_000 });
+  const jars = { acme: cookieJar(), other: cookieJar() };
+  const statusOf = async (owner, reader) =>
+    (await current.run(reader, () => cookie.readFrom(jars[owner]))).status;
+  for (const [tenant, jar] of Object.entries(jars)) await current.run(tenant, () => cookie.writeTo(jar, 1));
+  expect([await statusOf('acme', 'other'), await statusOf('other', 'other')]).toEqual(['invalid', 'valid']);
+  await tenants.erase('other');
+  expect([await statusOf('acme', 'acme'), await statusOf('other', 'other')]).toEqual(['valid', 'absent']);
+});
+
+test("a function as the store of Sessions cannot keep a request's tenant", async () => {
+  const { storeOf } = setUp();
+  const current = new AsyncLocalStorage();
+  const sessions = new Sessions({ store: () => storeOf(current.getStore()) });
+  for (const tenant of ['acme', 'other'])
+    await rejects(
+      current.run(tenant, () => logIn(sessions)),
+      'ERR_USAGE',
+    );
 });

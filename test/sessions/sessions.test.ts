@@ -2,7 +2,7 @@ import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Sessions } from '../../src/sessions/index.js';
 import { SealedStore, memoryBackend } from '../../src/store/index.js';
 import { Box, codeOf, rejects, serializerFor, sleep } from '../support/setup.js';
-import { cookieJar } from './cookie-jar.js';
+import { cookieJar, requestJar } from './cookie-jar.js';
 
 const HOUR = 3_600_000;
 const pass = (milliseconds) => vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + milliseconds });
@@ -214,6 +214,29 @@ test('a function as store is called on first use, and again if it threw', async 
   await (await sessions.open(jar)).save();
   await sessions.open(jar);
   expect([make.mock.calls.length, jar.sent[0].name, jar.sent[0].maxAge]).toEqual([2, '__Host-a', undefined]);
+});
+
+test.each([
+  ['that can only be read', (jar) => ({ get: jar.get })],
+  ['of a request', requestJar],
+])('on a jar %s, a new id is refused before the old one ends', async (_, view) => {
+  const { sessions, saved, dataIn } = setUp();
+  const jar = await saved({ user: 'ada' });
+  const session = await sessions.open(view(jar));
+  await rejects(session.regenerate(), 'ERR_USAGE');
+  session.data.seen = 1;
+  expect(await session.save()).toBe(true);
+  session.data.user = 'bob';
+  await rejects(session.save(), 'ERR_USAGE');
+  expect(await dataIn(jar)).toEqual({ user: 'ada', seen: 1 });
+
+  const fresh = await sessions.open(view(cookieJar()));
+  fresh.data.user = 'cy';
+  await rejects(fresh.save(), 'ERR_USAGE');
+  expect(await sessions.sessionsOf('cy')).toEqual([]);
+
+  await rejects(session.destroy(), 'ERR_USAGE');
+  expect(await dataIn(jar)).toEqual({});
 });
 
 test('refuses bad options and arguments', async () => {

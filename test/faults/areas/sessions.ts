@@ -109,6 +109,22 @@ export const FAULTS = [
     ],
   },
   {
+    promise: "A function as an option keeps no request's tenant",
+    tests: ['test/sessions/erasure.test.ts'],
+    faults: [
+      [COOKIE, '? option() :', '? (this.kept ??= option()) :'],
+      ['sessions/on-first-use.ts', '    start();\n', '    prepare();\n    start();\n'],
+    ],
+  },
+  {
+    promise: 'A jar that cannot send a cookie costs nobody a session',
+    tests: ['test/sessions/sessions.test.ts'],
+    faults: [
+      without('sessions/session.ts', 'if (isCookieDue) checkCanSetCookie();'),
+      off('sessions/cookie-transport.ts', "'_parsed' in jar && 'size' in jar"),
+    ],
+  },
+  {
     promise: "An erased tenant's entries and sessions are gone, and no outage",
     tests: ['test/sessions/erasure.test.ts'],
     faults: [off(SHELF, "hasCode(error, 'ERR_KEY_ERASED')"), off(SAVE, "hasCode(error, 'ERR_KEY_ERASED')")],

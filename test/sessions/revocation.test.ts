@@ -4,6 +4,7 @@ import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Keyring, generateKey, inspect, refreshingKeys } from '../../src/index.js';
 import { SessionStore } from '../../src/integrations/express-session.js';
 import { SealedStore, memoryBackend } from '../../src/store/index.js';
+import { fastifyApp } from '../integrations/session-apps.js';
 import { collect, holds, key, nextKey, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
 
 const [MINUTE, DAY] = [60_000, 86_400_000];
@@ -261,6 +262,18 @@ describe('maxLifetime', () => {
     expect([await users('a'), +inspect((await entries())[0].record).expiresAt]).toEqual([['ada'], end]);
     pass(MINUTE);
     expect(await users('a')).toEqual([undefined]);
+  });
+
+  test("goes on across Fastify's regenerate if that keeps the user", async () => {
+    pass(0);
+    const { sessions } = machine(undefined, { userOf, maxLifetime: 10 * MINUTE });
+    const { visit } = await fastifyApp(sessions, {});
+    await visit((data) => (data.user = 'ada'));
+    pass(9 * MINUTE);
+    await visit((data) => data.regenerate(['user']));
+    expect(await visit(userOf)).toBe('ada');
+    pass(MINUTE);
+    expect(await visit(userOf)).toBeUndefined();
   });
 
   test('counts from the first use of a session with no stamp, and holds when another machine extends it', async () => {

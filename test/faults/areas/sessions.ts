@@ -53,7 +53,6 @@ export const FAULTS = [
       off(SAVE, 'stored.owner?.user !== loaded.owner?.user'),
       without('sessions/baseline.ts', 'delete merged[name]'),
       [LOANS, "'toJSON' in data", 'true'],
-      [SAVE, 'isContinued ? predecessor : undefined', 'undefined'],
     ],
   },
   {
@@ -85,6 +84,7 @@ export const FAULTS = [
       without(KEEPER, 'if (!last) await this.records.delete(handle);'),
       off('sessions/directory.ts', "'handle' in options"),
       off(SAVE, '!existing && reading.value !== undefined'),
+      [SAVE, 'isContinued ? predecessor : undefined', 'undefined'],
     ],
   },
   {

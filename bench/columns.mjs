@@ -1,5 +1,6 @@
 // Migrating a column of PostgreSQL under load, and what an encrypted column costs in TypeORM.
 // Run: bash test/servers/with-servers.sh node bench/columns.mjs
+// For a quick trial, set COLUMN_ROWS=10000 and COLUMN_ROUNDS=1.
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
@@ -14,7 +15,7 @@ import { sealEntities } from '../dist/integrations/typeorm/index.js';
 const ROWS = Number(process.env.COLUMN_ROWS ?? 1_000_000);
 /** A statement for each row would take too long on all of them. */
 const SAMPLED = Math.ceil(ROWS / 20 / 500) * 500;
-const ROUNDS = 7;
+const ROUNDS = Number(process.env.COLUMN_ROUNDS ?? 7);
 
 const driver = createRequire(new URL('../package.json', import.meta.url))('pg');
 const newName = () => `columns_${randomBytes(6).toString('hex')}`;

@@ -83,6 +83,18 @@ export function migrationSuite(open) {
     expect(await cells()).toEqual(after);
   });
 
+  test('holds no more than two batches, however long the table is', async () => {
+    const { at } = await users([...'abcdefghijkl']);
+    const prepared = [];
+    const normalize = (text) => (prepared.push(text), text);
+    const ahead = [];
+    const onProgress = ({ scanned }) => ahead.push(new Set(prepared).size - scanned);
+    const column = emailColumn({ search: { ...search, normalize } });
+    await column.migrate({ ...at, onProgress });
+    expect(ahead).toHaveLength(6);
+    expect(Math.max(...ahead)).toBeLessThanOrEqual(at.batchSize);
+  });
+
   test('keeps what is written between its read and its write', async () => {
     const { at, set, query, values } = await users(['a', 'b', 'c', 'd', email.sealSync('e'), 'f']);
     const column = interrupted(async () => {

@@ -209,6 +209,19 @@ describe('writes', () => {
   });
 });
 
+test('SQL in a database that is not sealed is not seen, and the CHECK stops it', async () => {
+  const write = () =>
+    drizzle(pool)
+      .insert(posts)
+      .values({ body: sql`'plain'` });
+  await rows("ALTER TABLE posts ADD CONSTRAINT is_sealed CHECK (substr(body, 33, 5) = 'nKJzc')");
+  const refusal = await write().catch((error) => error);
+  await rows('ALTER TABLE posts DROP CONSTRAINT is_sealed');
+  expect(refusal.cause).toMatchObject({ constraint: 'is_sealed' });
+  await write();
+  expect(await rows('SELECT body FROM posts WHERE id > 1')).toEqual([{ body: 'plain' }]);
+});
+
 describe('reads', () => {
   const first = ([row]) => row;
   const writer = alias(users, 'writer');

@@ -2,8 +2,8 @@
 import { quote } from '../base/errors.js';
 import { abandon, isThenable } from '../base/sync-or-async.js';
 import type { ClassPlan } from '../classes/plan.js';
-import type { Contents } from './contents.js';
-import { isObject, ownValues } from './properties.js';
+import { type Contents, builtInName } from './contents.js';
+import { isObject, memberOf, ownValues } from './properties.js';
 import { Refusal } from './refusal.js';
 import type { Findings } from './secrecy/nets/findings.js';
 import { Privacy, privacyOfFields } from './secrecy/secret-fields.js';
@@ -46,7 +46,10 @@ export function fieldsOf(instance: object, plan: ClassPlan, findings: Findings):
 
   const privacy = privacyOfFields({ plan, instance, history, names, values }, findings);
   let withheld: readonly unknown[] = history?.dropped ?? NOTHING;
-  if (plan.options.toFields) withheld = [...withheld, ...leftOutByToFields(plan, instance, names)];
+  if (plan.options.toFields) {
+    const originals = originalsOfCopies(instance, { names, items: values, privacy }, findings);
+    withheld = [...withheld, ...originals, ...leftOutByToFields(plan, instance, names)];
+  }
   return { tag: Tag.instance, plan, names, items: values, privacy, source, withheld };
 }
 
@@ -62,6 +65,22 @@ function customFields(plan: ClassPlan, instance: object): object {
   else if (isObject(fields) && !(Symbol.iterator in fields)) return fields;
   const problem = `toFields of class ${quote(plan.name)} gave no fields`;
   throw new Refusal(problem, 'Return a plain object, not a promise', { code: 'ERR_USAGE' });
+}
+
+/** What the instance itself holds in each encrypted field that `toFields` gave a copy of. */
+function originalsOfCopies(
+  instance: object,
+  { names, items, privacy }: Pick<InstanceFields, 'names' | 'items' | 'privacy'>,
+  findings: Findings,
+): object[] {
+  return names.flatMap((name, slot) => {
+    const original = privacy[slot] === Privacy.marked ? memberOf(instance, name) : undefined;
+    if (!isObject(original) || original === items[slot]) return [];
+    // An object of any other class cannot be written, and may lead into all of a library's internals.
+    const isStorable =
+      builtInName(Object.getPrototypeOf(original)) !== undefined || findings.isInstance(original);
+    return isStorable ? [original] : [];
+  });
 }
 
 function leftOutByToFields(plan: ClassPlan, instance: object, written: readonly string[]): unknown[] {

@@ -29,3 +29,13 @@ export function sameNames(a: readonly string[], b: readonly string[]): boolean {
   for (let index = 0; index < a.length; index++) if (a[index] !== b[index]) return false;
   return true;
 }
+
+/** A property, or a Map's entry. Undefined if a getter throws. */
+export function memberOf(holder: object, key: unknown): unknown {
+  try {
+    if (holder instanceof Map) return holder.get(key);
+    return Reflect.get(holder, key as string);
+  } catch {
+    return undefined;
+  }
+}

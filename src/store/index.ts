@@ -1,4 +1,4 @@
-export type { Backend, BackendEntry } from './backend.js';
+export type { Backend, BackendEntry, BackendSwap, ScanOptions, SwapOptions } from './backend.js';
 export { memoryBackend } from './backends/memory.js';
 export { type PostgresPool, postgresBackend } from './backends/postgres.js';
 export { type RedisOptions, redisBackend } from './backends/redis.js';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { encrypted, field, serializable } from '../../src/index.js';
-import { SECRET, make } from '../support/setup.js';
+import { encrypted, field, inspect, redact, serializable } from '../../src/index.js';
+import { SECRET, make, printed, serializerFor } from '../support/setup.js';
 import { clearFields, define, native, warn, warnings } from './shapes.js';
 
 describe('a mark on an accessor encrypts what lies behind it, and leaves the id clear', () => {
@@ -130,6 +130,20 @@ test.each([
   expect(clearFields(type)).toEqual(['id']);
 });
 
+test.each([
+  ['an object', (card) => ({ ...card }), { encrypted: ['card'] }],
+  ['text', JSON.stringify, { encrypted: ['card'] }],
+  ["an object under 'all'", (card) => ({ ...card }), { encrypted: 'all' }],
+])('what a marked field shares stays secret when toFields copies it to %s', (_name, copy, marks) => {
+  const Owner = define(class {}, { ...marks, toFields: ({ card }) => ({ card: copy(card) }) });
+  const Order = define(class {}, {});
+  const card = { number: SECRET };
+  const order = make(Order, { id: 7, card, owner: make(Owner, { card }) });
+  const record = serializerFor([Order, Owner]).serializeSync(order);
+  expect(inspect(record).clear).toMatchObject({ id: 7, card: '[encrypted]' });
+  expect(printed(order) + printed(redact(order))).not.toContain(SECRET);
+});
+
 describe('warnings', () => {
   const source = `class { id = 7; _token = SECRET; get token() { return this._token } set token(v) { this._token = v } }`;
 
@@ -143,6 +157,14 @@ describe('warnings', () => {
     warn.mockClear();
     expect(clearFields(define(native(source), { encrypted: 'all', clear: ['id'] }))).toEqual(['id']);
     expect(warnings()).toEqual([]);
+  });
+
+  test('toFields spares a class the warning only if the accessor has no setter', () => {
+    const options = { encrypted: ['token'], toFields: ({ token }) => ({ token }), fromFields: () => ({}) };
+    clearFields(define(native(`class { get token() { return SECRET } }`), options));
+    expect(warnings()).toEqual([]);
+    clearFields(define(native(source), options));
+    expect(warnings()).toMatchObject([{ code: 'SEALPACK_ACCESSOR_MARK' }]);
   });
 
   test('#private fields and auto-accessors get none', () => {

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { field } from '../../src/index.js';
 import { errorOf, roundTrip, serializerFor } from '../support/setup.js';
-import { define, native } from './shapes.js';
+import { define, native, warnings } from './shapes.js';
 
 describe('hidden state', () => {
   const withMap = (body) =>
@@ -184,5 +184,35 @@ describe('hidden state', () => {
   ])('%s still comes back', (_name, load, options) => {
     const type = define(load(), options);
     expect(roundTrip(serializerFor([type]), Object.assign(new type(), { id: 5 })).read()).toBe(5);
+  });
+});
+
+describe('a member that looks stored, and is not', () => {
+  const PAIR = `class { id = 1; #token = ''; get token() { return this.#token } set token(v) { this.#token = v } }`;
+  function warningsFor(source, options) {
+    const type = define(native(source), { create: () => new type(), ...options });
+    for (const each of [new type(), new type()]) serializerFor([type]).serializeSync(each);
+    return warnings().filter(({ code }) => code === 'SEALPACK_NOT_STORED');
+  }
+
+  test.each([
+    ['an unmarked accessor', PAIR, { encrypted: 'all' }],
+    [
+      'a marked property that is not enumerable',
+      `class { id = 1; constructor() { Object.defineProperty(this, 'token', { value: 1 }) } }`,
+      { encrypted: ['token'] },
+    ],
+  ])('%s gets one warning', (_name, source, options) => {
+    expect(warningsFor(source, options)).toMatchObject([{ message: expect.stringContaining('"token"') }]);
+  });
+
+  test.each([
+    ['a marked accessor', PAIR, { encrypted: 'all', fields: ['token'] }],
+    ['a transient one', PAIR, { transient: ['token'] }],
+    ['one over a field', `class { get a() { return this.b } set a(v) { this.b = v } }`, {}],
+    ['one over an indexed field', `class { _a = 1; get a() { return this['_' + 'a'] } set a(v) {} }`, {}],
+    ['a getter alone', `class { #n = 1; get n() { return this.#n } }`, {}],
+  ])('%s gets none', (_name, source, options) => {
+    expect(warningsFor(source, options)).toEqual([]);
   });
 });

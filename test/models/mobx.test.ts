@@ -1,6 +1,6 @@
-import { autorun, isObservableProp, makeAutoObservable, runInAction, toJS } from 'mobx';
+import { autorun, isObservableProp, makeAutoObservable, observable, runInAction, toJS } from 'mobx';
 import { expect, test } from 'vitest';
-import { defineClass } from '../../src/index.js';
+import { defineClass, encrypted, field, serializable } from '../../src/index.js';
 import { SECRET } from '../support/setup.js';
 import { written } from './written.js';
 
@@ -53,4 +53,19 @@ test('so it does with toFields and fromFields', () => {
   read.enter('new');
   stop();
   expect(seen).toEqual([`1: ${SECRET}`, '1: new']);
+});
+
+test('an observable accessor is stored if it has a mark, and warns if it has none', () => {
+  @serializable('Store', { encrypted: 'all', clear: ['id'], create: () => new Store() })
+  class Store {
+    @field @observable accessor id = 1;
+    @encrypted @observable accessor ssn = '';
+    @observable accessor forgotten = 1;
+  }
+  const { read, clear } = written(Object.assign(new Store(), { id: 5, ssn: SECRET }), [Store]);
+  expect([clear, read.ssn, isObservableProp(read, 'ssn')]).toEqual([{ id: 5 }, SECRET, true]);
+  expect(process.emitWarning).toHaveBeenCalledWith(
+    expect.stringContaining('"forgotten"'),
+    expect.objectContaining({ code: 'SEALPACK_NOT_STORED' }),
+  );
 });

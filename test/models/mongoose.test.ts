@@ -2,7 +2,7 @@
 import { Mongoose, Schema } from 'mongoose';
 import { expect, test } from 'vitest';
 import { defineClass } from '../../src/index.js';
-import { SECRET } from '../support/setup.js';
+import { SECRET, serializerFor } from '../support/setup.js';
 import { refusal, written } from './written.js';
 
 const model = () =>
@@ -57,4 +57,29 @@ test('the marks of populated documents hold', () => {
   const { read, clear } = written(team, [Team]);
   expect(Object.keys(clear).sort()).toEqual(['_id', 'name']);
   expect([read.lead.ssn, read.members[0].ssn]).toEqual([SECRET, SECRET]);
+});
+
+test("encrypted: 'all' hides what a virtual feeds, and a mark on the virtual warns", () => {
+  function user(name, marks) {
+    const schema = new Schema({ name: String, hash: String });
+    schema.virtual('password').set(function (text) {
+      this.hash = `hash of ${text}`;
+    });
+    const User = defineClass(new Mongoose().model(name, schema), {
+      name,
+      ...marks,
+      toFields: (each) => each.toObject({ flattenObjectIds: true }),
+      fromFields: (stored) => User.hydrate(stored),
+    });
+    return [new User({ name: 'Ada', password: SECRET }), [User]];
+  }
+  const { read, clear } = written(...user('Sound', { encrypted: 'all', clear: ['name'] }));
+  expect([clear, read.hash]).toEqual([{ name: 'Ada' }, `hash of ${SECRET}`]);
+
+  const [unsound, allow] = user('Unsound', { encrypted: ['password'] });
+  serializerFor(allow).serializeSync(unsound);
+  expect(process.emitWarning).toHaveBeenCalledWith(
+    expect.stringMatching(/"Unsound".*encrypted: 'all'/),
+    expect.objectContaining({ code: 'SEALPACK_ACCESSOR_MARK' }),
+  );
 });

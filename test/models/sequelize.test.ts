@@ -44,8 +44,8 @@ test('a row with an association is refused, and the cure works', () => {
   expect(refusal(...withPet({}))).toContain('toFields and fromFields');
 
   const [row, allow] = withPet({
-    toFields: (user) => user.get({ plain: true }),
-    fromFields: (fields) => allow[0].build(fields, { include: ['Pets'] }),
+    toFields: (user) => user.get({ plain: true, raw: true }),
+    fromFields: (fields) => allow[0].build(fields, { ...FOUND, include: ['Pets'] }),
   });
   const { read, clear } = written(row, allow);
   expect([clear.id, read.ssn, read.Pets[0].id]).toEqual([1, SECRET, 2]);
@@ -56,8 +56,8 @@ test.each([
   ['one row', { Home: { id: 3, Pets: [{ id: 2, chip: SECRET }] } }],
 ])('the marks of included rows hold in %s', (_name, included) => {
   const User = model({
-    toFields: (user) => user.get({ plain: true }),
-    fromFields: (fields) => User.build(fields, { include }),
+    toFields: (user) => user.get({ plain: true, raw: true }),
+    fromFields: (fields) => User.build(fields, { ...FOUND, include }),
   });
   const Pet = User.sequelize.define('Pet', { chip: DataTypes.STRING });
   defineClass(Pet, { name: 'Pet', encrypted: ['chip'] });
@@ -65,4 +65,33 @@ test.each([
   const include = [User.hasMany(Pet), { association: User.hasOne(Home), include: [Home.hasMany(Pet)] }];
   const { read, clear } = written(User.build({ id: 1, ...included }, { include }), [User]);
   expect([clear, (read.Home ?? read).Pets[0].chip]).toEqual([{ id: 1 }, SECRET]);
+});
+
+test('the hooks run no getter or setter of a row, or of one that it includes', () => {
+  const sequelize = new Sequelize({ dialect: 'postgres' });
+  const attributes = () => ({
+    hash: {
+      type: DataTypes.STRING,
+      get() {
+        return `shown ${this.getDataValue('hash')}`;
+      },
+      set(text) {
+        this.setDataValue('hash', `hash of ${text}`);
+      },
+    },
+  });
+  const [User, Pet] = ['User', 'Pet'].map((name) => sequelize.define(name, attributes()));
+  const include = [User.hasMany(Pet)];
+  defineClass(User, {
+    name: 'User',
+    encrypted: 'all',
+    clear: ['id'],
+    toFields: (row) => row.get({ plain: true, raw: true }),
+    fromFields: (fields) => User.build(fields, { ...FOUND, include }),
+  });
+  const { read } = written(
+    User.build({ id: 1, hash: SECRET, Pets: [{ id: 2, hash: SECRET }] }, { include }),
+    [User],
+  );
+  expect([read.hash, read.Pets[0].hash]).toEqual(Array(2).fill(`shown hash of ${SECRET}`));
 });

@@ -3,6 +3,7 @@ import { quote } from '../../base/errors.js';
 import { constructed, constructionOf } from '../../classes/construction.js';
 import { hiddenStateIn } from '../../classes/hidden-state.js';
 import { type ClassPlan, perPlan } from '../../classes/plan.js';
+import { warnOfUnstoredMembers } from '../../classes/unstored-members.js';
 import type { InstanceFields } from '../instance-fields.js';
 import { hasEnumerableSymbol } from '../properties.js';
 import { Refusal } from '../refusal.js';
@@ -24,6 +25,7 @@ export function checkReadsBack(instance: object, fields: InstanceFields, service
     throw new Refusal(problem, `List the symbol in transient, or give the class ${OWN_FORM}`);
   }
   if (!fromFields && plan.storedAccessors.size > 0) rehearseSetters(instance, fields, services);
+  warnOfUnstoredMembers(instance, plan, fields.names);
 }
 
 function checkKnown({ plan, names, items }: InstanceFields): void {
@@ -51,5 +53,6 @@ function checkNothingHidden(instance: object, { plan, names }: InstanceFields): 
   const place = hiddenStateIn(instance, plan, names.length === 0);
   if (!place) return;
   const problem = `Class ${quote(plan.name)} keeps state ${place}, and would come back unusable without it`;
-  throw new Refusal(problem, `Give it ${OWN_FORM}. If that state need not be kept, give it create`);
+  const cure = `Mark the member or accessor that holds it, or give the class ${OWN_FORM}`;
+  throw new Refusal(problem, `${cure}. If that state need not be kept, give it create`);
 }

@@ -41,9 +41,9 @@ export function fieldsBehindAccessors(subject: Subject, findings: Findings): Set
     for (const each of guarded) if (reachesOut(each.accessor, subject)) trace(each, subject, findings);
     return undefined;
   }
-  // toFields says what is stored, so nothing is unknown about it.
+  // toFields says what is stored under which name. A setter may still feed any of those fields.
   const choosesFields = plan.options.toFields !== undefined;
-  if (!choosesFields) warnOfAccessorMark(plan);
+  if (!choosesFields || guarded.some(({ accessor }) => accessor.set)) warnOfAccessorMark(plan);
 
   const caught = new Set<string>();
   for (const each of guarded) {

@@ -2,7 +2,7 @@
 // query included. The copies carry no marks, so each field that has one is encrypted.
 import type { ClassPlan } from '../../../classes/plan.js';
 import { builtInName, dataOf } from '../../contents.js';
-import { isObject } from '../../properties.js';
+import { isObject, memberOf } from '../../properties.js';
 import type { Subject } from '../secret-fields.js';
 import type { Findings } from './findings.js';
 
@@ -34,15 +34,6 @@ export function fieldsThatFlattenInstances(subject: Subject, findings: Findings)
 function isContainer(value: unknown): value is object {
   const className = isObject(value) && builtInName(Object.getPrototypeOf(value));
   return className === 'Object' || className === 'Array' || className === 'Map' || className === 'Set';
-}
-
-function memberOf(holder: object, key: unknown): unknown {
-  try {
-    if (holder instanceof Map) return holder.get(key);
-    return Reflect.get(holder, key as string);
-  } catch {
-    return undefined;
-  }
 }
 
 function markedPlanOf(object: object, findings: Findings): ClassPlan | undefined {

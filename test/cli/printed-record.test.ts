@@ -99,6 +99,15 @@ test.each([' ', '  .', '+', '|', '"', '\\'])('keeps a record that ends in %j und
     expect(toText(read(printed).record)).toBe(toText(record));
 });
 
+test('keeps every byte that a wrapped line of escapes may start or end with', () => {
+  const record = Buffer.from(serializer.serializeSync('x'.repeat(200)));
+  for (const byte of everyByte) {
+    record.fill(byte, record.length - 200).fill(1, record.length - 16);
+    for (const printed of [wrapped(redisQuoted(record), 77), framed(psqlEscaped(record))])
+      expect(toText(read(printed).record), `byte ${byte}`).toBe(toText(record));
+  }
+});
+
 test('takes the search term off a cell', () => {
   const [term, text] = ['0123456789abcdef'.repeat(2), toText(sample())];
   for (const printed of [`${term}${text}\n`, table(term + text)])

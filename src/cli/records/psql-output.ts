@@ -6,7 +6,7 @@ const LEFT_BORDER = /^[|│║]/;
 const RIGHT_BORDER = /[|│║]$/;
 /** psql ends a line with one of these where it wraps a value, or where the value has a line end. */
 const CONTINUES = /[.…+↵]$/;
-const AFTER_VALUE = /^(?:\(\d+ [^)]*\)|Time: [\d.,]+ ms.*|\+[-+]+\+|[└╘╙╚].*)$/;
+const AFTER_VALUE = /^(?:\(\d+ [^)]*\)|Time: [\d.,]+ ms.*|\+-[-+]*\+|[└╘╙╚].*)$/;
 
 /**
  * The ways to read the value that begins with `start`, with its lines joined. There can be two, because the marks
@@ -21,8 +21,10 @@ export function readingsOf(text: string, start: RegExp): string[] {
   const lines = all.slice(first, end < 0 ? undefined : end);
   while (lines.at(-1)!.trim() === '') lines.pop();
   const column = startsValue.exec(lines[0]!)![0].length;
-  const isJson = /^"?\{/.test(lines[0]!.slice(column));
-  if (!isJson && lines.slice(1).some((line) => startsValue.test(line)))
+  // Under escapes, a byte of the record may put a brace at the start of any line.
+  const startsBytes = (line: string): boolean =>
+    startsValue.test(line) && !/^"?\{/.test(line.replace(startsValue, ''));
+  if (startsBytes(lines[0]!) && lines.slice(1).some(startsBytes))
     throw malformed('the input holds several records. Give one at a time');
 
   const isFramed = LEFT_BORDER.test(lines[0]!);

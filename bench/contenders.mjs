@@ -5,6 +5,7 @@ import cloak from '@47ng/cloak';
 import aws from '@aws-crypto/client-node';
 import secureSession from '@fastify/secure-session';
 import Iron from '@hapi/iron';
+import { xchacha20poly1305 } from '@noble/ciphers/chacha.js';
 import * as devalue from 'devalue';
 import Fastify from 'fastify';
 import * as ironWeb from 'iron-webcrypto';
@@ -137,3 +138,17 @@ export const sessionPeers = {
 };
 
 export const plainJson = { write: JSON.stringify, read: JSON.parse };
+
+/** The two cipher calls of a round trip and nothing else, on as many bytes as the session's record has. */
+export function nobleAlone(session) {
+  const secretLength = SECRET_FIELDS.reduce((sum, name) => sum + session[name].length, 0);
+  const record = sealpack.write(session);
+  const sealed = new Uint8Array(secretLength + 16);
+  const [plaintext, associated] = [sealed.subarray(0, -16), record.subarray(sealed.length)];
+  const nonce = randomBytes(24);
+  return {
+    write: () => (xchacha20poly1305(key, nonce, associated).encrypt(plaintext, sealed), record),
+    read: () => xchacha20poly1305(key, nonce, associated).decrypt(sealed, plaintext),
+    unwrap: () => session,
+  };
+}

@@ -7,6 +7,7 @@ import { drawChart } from './chart.mjs';
 import {
   graphPeers,
   jsonByHand,
+  nobleAlone,
   plainJson,
   sealpack,
   sealpackAsync,
@@ -40,23 +41,26 @@ const inNode = (...parameters) =>
 const peakMemory = (name, size) => inNode('--expose-gc', here('peak-memory.mjs'), name, String(size));
 
 export async function sessions({ write: writesChart }) {
-  const contenders = {
+  const contendersFor = (value) => ({
     sealpack,
     'sealpack, async': sealpackAsync,
     'sealpack, sodium-native': sealpackSodium,
     'sealpack, xaes-256-gcm': sealpackXaes,
     ...sessionPeers,
     'JSON alone, not encrypted': plainJson,
-  };
+    "noble's cipher alone": nobleAlone(value),
+  });
   const runs = [];
-  for (const length of [40, 900, 65_536])
-    runs.push(await raceRoundTrips(contenders, session(length), { batch: length > 1000 ? 4 : 50 }));
+  for (const length of [40, 900, 65_536]) {
+    const value = session(length);
+    runs.push(await raceRoundTrips(contendersFor(value), value, { batch: length > 1000 ? 4 : 50 }));
+  }
   const chart = drawChart(
     'Round trip of a session with a 900-character token (log scale; shorter is faster)',
     runs[1],
   );
   if (writesChart) writeFileSync(here('../docs/performance.svg'), chart);
-  const rows = Object.entries(contenders).map(async ([name, { write }]) => [
+  const rows = Object.entries(contendersFor(session(40))).map(async ([name, { write }]) => [
     name,
     ...runs.map((run) => `${number(run[name])} µs (${times(run[name] / run.sealpack)})`),
     (await write(session(40))).length,

@@ -1,5 +1,5 @@
-// Every SQLite driver, at the oldest and the newest version that its peer range allows. run.sh runs this file
-// under Node 20 and Node 22, since a native addon loads in only one. The newest libsql is in `npm test`.
+// Every SQLite driver, at the oldest and the newest version that its peer range allows. This file runs under
+// Node 20 and, through node22.sh, Node 22, since a native addon loads in only one. The newest libsql is in `npm test`.
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';

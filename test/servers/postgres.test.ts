@@ -207,3 +207,17 @@ test('a query method of another library is refused, and never taken for a lost s
     'ERR_USAGE',
   );
 });
+
+test('a page of a scan comes from the index, also before the table has statistics', async () => {
+  const table = newTable();
+  const query = vi.fn((sql, values) => pool.query(sql, values));
+  const backend = postgresBackend({ query }, { table });
+  await backend.purge();
+  await pool.query(`ALTER TABLE ${table} SET (autovacuum_enabled = false);
+    INSERT INTO ${table} SELECT 'n', md5(n::text), repeat('x', 400)::bytea FROM generate_series(1, 20000) n`);
+  await backend.scan('n')[Symbol.asyncIterator]().next();
+  const [sql, values] = query.mock.lastCall;
+  const plan = JSON.stringify((await pool.query(`EXPLAIN ${sql}`, values)).rows);
+  expect(plan).toContain('Index Scan');
+  expect(plan).not.toContain('Sort');
+});

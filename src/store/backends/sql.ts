@@ -98,7 +98,10 @@ export function sqlBackend(name: string, { now, rows, change, isInTransaction }:
       );
     },
     async *scan(namespace) {
-      const sql = `SELECT id_hash, record FROM ${table} WHERE namespace = ? AND id_hash > ? AND ${live} ORDER BY id_hash LIMIT ${PAGE_LENGTH}`;
+      // With a plain limit and stale statistics, PostgreSQL sorts all that is left for each page. With one that it
+      // cannot foresee, it follows the index.
+      const sql = `SELECT id_hash, record FROM ${table} WHERE namespace = ? AND id_hash > ? AND ${live}
+        ORDER BY id_hash LIMIT (SELECT ${PAGE_LENGTH})`;
       for (let after = ''; ;) {
         const page = (await rows(sql, [namespace, after])).map((row) => ({
           key: String(row.id_hash),

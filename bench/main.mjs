@@ -5,7 +5,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import { format } from 'prettier';
+import { format, resolveConfig } from 'prettier';
 import { measure as express } from './express.mjs';
 import { measure as footprint } from './footprint.mjs';
 import { documents, growth, large, sessions } from './records.mjs';
@@ -50,7 +50,7 @@ async function report(name, markdown) {
   const page = readFileSync(PAGE, 'utf8');
   assert.match(page, place);
   const updated = page.replace(place, () => `<!-- ${name} -->\n\n${markdown}\n\n<!-- end -->`);
-  writeFileSync(PAGE, await format(updated, { parser: 'markdown' }));
+  writeFileSync(PAGE, await format(updated, { ...(await resolveConfig(PAGE)), parser: 'markdown' }));
 }
 
 const { versions, platform, arch } = process;

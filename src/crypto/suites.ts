@@ -20,7 +20,7 @@ export const SUITES: readonly Suite[] = [
     name: 'xchacha20-poly1305',
     portable: portableXChaCha,
     openssl: opensslXChaCha,
-    opensslFrom: 900,
+    opensslFrom: 1600,
   },
   // Always OpenSSL: the portable AES uses lookup tables, which leak timing.
   { id: 2, name: 'xaes-256-gcm', portable: portableXaes, openssl: opensslXaes, opensslFrom: 0 },

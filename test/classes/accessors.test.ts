@@ -24,6 +24,8 @@ describe('a mark on an accessor encrypts what lies behind it, and leaves the id 
     'a copy as bytes': `#t = SECRET; bytes = new TextEncoder().encode(SECRET); get token() { return this.#t } set token(v) { this.#t = v }`,
     'a copy as a key': `#t = SECRET; uses = new Map([[SECRET, 1]]); get token() { return this.#t } set token(v) { this.#t = v }`,
     'a former value': `_t = 'new'; before = SECRET; get token() { return this._t } set token(v) { this.before = this._t; this._t = v }`,
+    'what a setter derives': `_t = 'new'; hint = SECRET; get token() { return this._t }
+      set token(v) { this._t = v.trim(); this.hint = v.slice(0, 20) }`,
     'a former value that a #private method keeps': `_t = 'new'; log = [SECRET]; #note() { if (this._t) { this.log.push(this._t) } }
       get token() { return this._t } set token(v) { this.#note(); this._t = v }`,
     'a former value that a method keeps': `${PLAIN} before = SECRET; renew(id, t) { this.id = id; this.before = this.token; this.token = t }`,

@@ -1,7 +1,8 @@
 import { describe, expect, test, vi } from 'vitest';
-import { defineClass, inspect } from '../../src/index.js';
+import { defineClass, inspect, redact } from '../../src/index.js';
 import {
   SECRET,
+  Box,
   classNamed,
   codeOf,
   errorOf,
@@ -179,4 +180,12 @@ describe('a hook that moves a secret into a clear field does not expose it', () 
     }).rewrite(record);
     expect(inspect(rewritten).clear.theme).toBe('light');
   });
+});
+
+test('older code hides a newer mark from its logs, also inside encrypted data that shares an object', () => {
+  const [Newer, Older] = [classNamed('Card', { encrypted: ['pin'] }), classNamed('Card')];
+  const card = make(Newer, { id: 7, pin: SECRET });
+  const record = serializerFor([Box, Newer]).serializeSync(new Box(card, card));
+  const { hidden } = serializerFor([Box, Older]).deserializeSync(record);
+  expect({ ...redact(hidden) }).toEqual({ id: 7, pin: '[encrypted]' });
 });

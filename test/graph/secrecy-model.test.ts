@@ -241,3 +241,11 @@ test('a class that fromFields makes is refused exactly if an instance lies on a 
     { seed: 12, numRuns: 1500 },
   );
 });
+
+test('so is one whose way back leads through an object that the walk has left', () => {
+  const Made = defineClass(class {}, { name: 'Made', fromFields: () => new Made() });
+  const root = { first: {} };
+  root.first.root = root;
+  root.made = Object.assign(new Made(), { first: root.first });
+  expect(() => serializerFor([Made]).serializeSync(root)).toThrow(/cannot lie on a cycle/);
+});

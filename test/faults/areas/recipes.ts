@@ -35,7 +35,7 @@ export const FAULTS = [
   {
     promise: 'winston shows no marked field',
     project: 'recipes',
-    tests: ['test/recipes/recipes.test.ts', '-t', 'winston'],
+    tests: ['test/recipes/winston.test.ts'],
     faults: [
       off('integrations/winston.ts', 'isObject(splat[0])'),
       off('integrations/winston.ts', 'SPLAT in entry'),

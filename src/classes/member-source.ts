@@ -46,6 +46,11 @@ export function compiledPrivateFields(text: string): string[] {
   return [...text.matchAll(COMPILED_PRIVATE_FIELD)].map(([, after, before]) => (after ?? before)!);
 }
 
+/** True if one of `compiledPrivateFields` stands for one of these #private names. */
+export function standsForAny(variable: string, privateNames: readonly string[]): boolean {
+  return privateNames.some((name) => variable.includes(`_${name.slice(1)}`));
+}
+
 /** True if the code runs a function on its instance whose text is elsewhere, such as a compiled #private method or getter. */
 export function callsUnreadableCode(text: string): boolean {
   return /\.(?:call|apply)\(this\b|\(this, [^()]*_[gs]et\)/.test(text);

@@ -1,6 +1,12 @@
 // What a setter keeps beside the stored fields, such as a compiled pattern or an index.
 import type { HandWritten } from './accessors.js';
-import { type Usage, compiledPrivateFields, privateSources, usesPrivateMembers } from './member-source.js';
+import {
+  type Usage,
+  compiledPrivateFields,
+  privateSources,
+  standsForAny,
+  usesPrivateMembers,
+} from './member-source.js';
 import type { ClassPlan } from './plan.js';
 import { escaped } from './source-text.js';
 
@@ -14,8 +20,7 @@ export function usesUnstoredPrivateField({ setter }: HandWritten, plan: ClassPla
   const stored = [...plan.storedAccessors.keys()].filter((name) => name.startsWith('#'));
   const isNative = (name: string): boolean =>
     name.startsWith('#') && !stored.includes(name) && privateSources(name, plan.lineage).length === 0;
-  const isCompiled = (variable: string): boolean =>
-    !stored.some((name) => variable.includes(`_${name.slice(1)}`));
+  const isCompiled = (variable: string): boolean => !standsForAny(variable, stored);
   return [...setter.names].some(isNative) || compiledPrivateFields(setter.text).some(isCompiled);
 }
 

@@ -2,7 +2,7 @@
 import { quote } from '../base/errors.js';
 import { warnOnce } from '../base/reporting.js';
 import { inheritedAccessor } from './accessors.js';
-import { compiledPrivateFields, writtenLevels } from './member-source.js';
+import { compiledPrivateFields, standsForAny, writtenLevels } from './member-source.js';
 import { type ClassPlan, perPlan } from './plan.js';
 
 const progress = perPlan(() => ({ isChecked: false }));
@@ -41,10 +41,8 @@ function keepsValueOutOfSight(name: string, plan: ClassPlan): boolean {
   if (!get || !set || !handWritten) return false;
   const { names, text } = handWritten.getter;
   const declared = [...plan.declared].filter((each) => each.startsWith('#'));
-  const isDeclared = (variable: string): boolean =>
-    declared.some((each) => variable.includes(`_${each.slice(1)}`));
   return (
     [...names].every((each) => each.startsWith('#') && !declared.includes(each)) &&
-    !compiledPrivateFields(text).some(isDeclared)
+    !compiledPrivateFields(text).some((variable) => standsForAny(variable, declared))
   );
 }

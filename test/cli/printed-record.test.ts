@@ -53,6 +53,10 @@ test.each([
   ["COPY's escapes", (record) => `${psqlEscaped(record).replaceAll('\\', '\\\\')}\n`],
   ["redis-cli's JSON", (record) => Buffer.from(`${JSON.stringify(record.toString('latin1'))}\n`, 'latin1')],
   ["redis-cli's quoted JSON", (record) => `${JSON.stringify(redisQuoted(record).slice(1, -1))}\n`],
+  [
+    "redis-cli's quoted JSON, with a quote left bare as version 7.0 does",
+    (record) => `${redisQuoted(record).replaceAll('\\', '\\\\')}\n`,
+  ],
   ['base64 in a table', (record) => table(wrapped(record.toString('base64'), 76, '+\n '))],
   ['a document in a table', (record) => table(JSON.stringify(toDocument(record)))],
   ['wrapped base64', (record) => `${wrapped(record.toString('base64'), 76)}\n`],

@@ -36,6 +36,11 @@ function fromRedisEscapes(text: string): Uint8Array {
   return latin1(unquoted(text).replace(/\\(?:x([\da-f]{2})|(.))/gi, character));
 }
 
+/** redis-cli 7.0 doubles the backslashes and leaves a quote bare, so this is not always JSON. */
+function fromRedisQuotedJson(text: string): Uint8Array {
+  return fromRedisEscapes(text.replace(/\\(["\\])/g, '$1'));
+}
+
 function fromOctalEscapes(text: string): Uint8Array {
   const character = (_escape: string, octal?: string): string =>
     octal ? String.fromCharCode(Number.parseInt(octal, 8)) : '\\';
@@ -56,7 +61,7 @@ export const SPELLINGS: readonly Spelling[] = [
   { start: /["']?(?:[\da-f]{32})?nKJzc/, bytesOf: (text) => fromAnyBase64(bare(text)) },
   // redis-cli on a terminal or with --csv, and with --quoted-json.
   { start: /"?\\x9c\\xa2sp/, bytesOf: fromRedisEscapes },
-  { start: /"\\\\x9c\\\\xa2sp/, bytesOf: fromJsonString },
+  { start: /"\\\\x9c\\\\xa2sp/, bytesOf: fromRedisQuotedJson },
   // psql with bytea_output=escape: as it is, with --csv, and through COPY.
   { start: /\\234\\242sp/, bytesOf: fromOctalEscapes },
   { start: /"\\234\\242sp/, bytesOf: (text) => fromOctalEscapes(fromCsv(text)) },

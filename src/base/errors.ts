@@ -7,6 +7,7 @@ export type ErrorCode =
   | 'ERR_KEY_INVALID'
   | 'ERR_KEY_ERASED'
   | 'ERR_KEY_PROVIDER'
+  | 'ERR_KEY_IN_USE'
   | 'ERR_AUTHENTICATION'
   | 'ERR_EXPIRED'
   | 'ERR_MALFORMED'
@@ -17,6 +18,8 @@ export type ErrorCode =
   | 'ERR_LIMIT'
   | 'ERR_STORAGE'
   | 'ERR_TIMEOUT'
+  | 'ERR_SESSION_ENDED'
+  | 'ERR_REFRESH_PAUSED'
   | 'ERR_USAGE';
 
 interface ErrorDetails {

@@ -4,7 +4,7 @@ import { usageError } from '../base/errors.js';
 import type { ListingKeyProvider } from '../keys/key.js';
 import type { Serializer } from '../serializer.js';
 import { SealedStore } from '../store/sealed-store.js';
-import { TenantKeys, type TenantStatus } from '../store/tenants/tenant-keys.js';
+import { TenantKeys, type TenantStatus } from '../tenants/tenant-keys.js';
 import type { LoadedKeys } from './key-options.js';
 import { type OutputOptions, commandError, print, printNotice } from './output.js';
 import { type StoreOptions, withStore } from './store-url.js';

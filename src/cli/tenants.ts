@@ -5,8 +5,8 @@ import {
   type TenantKeyStatus,
   TenantKeys,
   type TenantStatus,
-} from '../store/tenants/tenant-keys.js';
-import { mayStillWrite } from '../store/tenants/record.js';
+} from '../tenants/tenant-keys.js';
+import { mayStillWrite } from '../tenants/record.js';
 import { confirmByTyping } from './confirm.js';
 import { type KeyOptions, addSealingOptions, loadKeys } from './key-options.js';
 import { type OutputOptions, commandError, print } from './output.js';

@@ -1,7 +1,7 @@
 import { usageError } from '../base/errors.js';
 import { checkDuration } from '../base/option-checks.js';
 import { notify, warnOnce } from '../base/reporting.js';
-import { type Reading, type WriteOptions, backOff } from '../store/sealed-shelf.js';
+import { type Reading, type WriteOptions, backOff } from '../store/sealed-records.js';
 import { type SealedStore, checkStore } from '../store/sealed-store.js';
 
 type Namespace = string | undefined;

@@ -1,6 +1,6 @@
 import type { Fields } from '../classes/class-options.js';
 import { peek } from '../graph/views/record-input.js';
-import type { Reading } from '../store/sealed-shelf.js';
+import type { Reading } from '../store/sealed-records.js';
 import type { Baseline } from './baseline.js';
 import type { Owner } from './owners.js';
 import { type Visit, thisMoment } from './visit.js';

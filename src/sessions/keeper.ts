@@ -3,7 +3,7 @@ import { SealpackError, isBadRecord } from '../base/errors.js';
 import { checkDuration, checkFunction } from '../base/option-checks.js';
 import { notify, warnOnce } from '../base/reporting.js';
 import type { Fields } from '../classes/class-options.js';
-import { type Reading, type SealedShelf, backOff } from '../store/sealed-shelf.js';
+import { type Reading, type SealedRecords, backOff } from '../store/sealed-records.js';
 import type { SealedStore } from '../store/sealed-store.js';
 import { Baseline } from './baseline.js';
 import { Hold, type Stored, storedIn } from './hold.js';
@@ -28,7 +28,7 @@ export function checkKeeperOptions({ userOf, maxLifetime }: KeeperOptions): void
 
 export class SessionKeeper {
   readonly store: SealedStore;
-  readonly records: SealedShelf<Fields>;
+  readonly records: SealedRecords<Fields>;
   /** Undefined without `userOf`. */
   readonly owners: Owners | undefined;
   readonly maxLifetime: number;
@@ -38,7 +38,7 @@ export class SessionKeeper {
 
   constructor(store: SealedStore, { userOf, maxLifetime, reserved }: KeeperOptions) {
     this.store = store;
-    this.records = store.records as SealedShelf<Fields>;
+    this.records = store.records as SealedRecords<Fields>;
     this.owners = userOf && new Owners(store.records, userOf, this.report);
     this.maxLifetime = maxLifetime ?? Infinity;
     this.isStamping = userOf !== undefined || maxLifetime !== undefined;

@@ -1,7 +1,7 @@
 // Whose a session is: the stamp that says so, and the user's records that it is checked against.
 import { isBadRecord, usageError } from '../base/errors.js';
 import type { Fields } from '../classes/class-options.js';
-import type { SealedShelf } from '../store/sealed-shelf.js';
+import type { SealedRecords } from '../store/sealed-records.js';
 import { Revocations, survives } from './revocations.js';
 import { SessionLists } from './session-lists.js';
 import { type Revocation, type Stamp, dataOf, stampOf } from './stored-forms.js';
@@ -34,10 +34,10 @@ export function userIdFrom(id: unknown): string | undefined {
 export class Owners {
   readonly revocations: Revocations;
   readonly lists: SessionLists;
-  readonly #records: SealedShelf<unknown>;
+  readonly #records: SealedRecords<unknown>;
   readonly #userOf: UserOf<Fields>;
 
-  constructor(records: SealedShelf<unknown>, userOf: UserOf<Fields>, report: (error: unknown) => void) {
+  constructor(records: SealedRecords<unknown>, userOf: UserOf<Fields>, report: (error: unknown) => void) {
     this.revocations = new Revocations(records, report);
     this.lists = new SessionLists(records, report);
     this.#records = records;

@@ -1,5 +1,5 @@
 // Which of a user's sessions are valid. The rule compares generations, so no clock can bend it.
-import { type SealedShelf, backOff } from '../store/sealed-shelf.js';
+import { type SealedRecords, backOff } from '../store/sealed-records.js';
 import { MARK, type Revocation } from './stored-forms.js';
 import { thisMoment } from './visit.js';
 
@@ -16,11 +16,11 @@ function oldestValid(revocation: Revocation | undefined, handle: string): number
 
 /** One record for each user who was ever revoked. It never expires: a session of any age may still turn up. */
 export class Revocations {
-  readonly #records: SealedShelf<Revocation>;
+  readonly #records: SealedRecords<Revocation>;
   readonly #report: (error: unknown) => void;
 
-  constructor(records: SealedShelf<unknown>, report: (error: unknown) => void) {
-    this.#records = records as SealedShelf<Revocation>;
+  constructor(records: SealedRecords<unknown>, report: (error: unknown) => void) {
+    this.#records = records as SealedRecords<Revocation>;
     this.#report = report;
   }
 

@@ -3,7 +3,7 @@
 import { hasCode } from '../base/errors.js';
 import { warnOnce } from '../base/reporting.js';
 import type { Fields } from '../classes/class-options.js';
-import { type Reading, backOff } from '../store/sealed-shelf.js';
+import { type Reading, backOff } from '../store/sealed-records.js';
 import { type Changes, withChanges } from './baseline.js';
 import { type Hold, type Stored, storedIn } from './hold.js';
 import type { SessionKeeper } from './keeper.js';

@@ -1,4 +1,4 @@
-import { type SealedShelf, backOff } from '../store/sealed-shelf.js';
+import { type SealedRecords, backOff } from '../store/sealed-records.js';
 import { type Listing, MARK, type SessionList } from './stored-forms.js';
 
 /** A client that logs in for each call must not grow a list without end. */
@@ -6,11 +6,11 @@ const MAX_ENTRIES = 1000;
 
 /** The handles of each user's sessions. A list may name sessions that have ended, and decides nothing. */
 export class SessionLists {
-  readonly #records: SealedShelf<SessionList>;
+  readonly #records: SealedRecords<SessionList>;
   readonly #report: (error: unknown) => void;
 
-  constructor(records: SealedShelf<unknown>, report: (error: unknown) => void) {
-    this.#records = records as SealedShelf<SessionList>;
+  constructor(records: SealedRecords<unknown>, report: (error: unknown) => void) {
+    this.#records = records as SealedRecords<SessionList>;
     this.#report = report;
   }
 

@@ -10,7 +10,7 @@ export {
   TenantKeys,
   type TenantKeysOptions,
   type TenantStatus,
-} from './tenants/tenant-keys.js';
+} from '../tenants/tenant-keys.js';
 export { type Change, SealedStore, type SealedStoreOptions, type WriteOptions } from './sealed-store.js';
 export {
   type AbortableTokenLoader,
@@ -19,4 +19,4 @@ export {
   type TokenCacheOptions,
   type TokenLoader,
   type TokenOptions,
-} from './tokens/token-cache.js';
+} from '../tokens/token-cache.js';

@@ -6,7 +6,7 @@ import type { Backend, BackendEntry, BackendSwap, ScanOptions, SwapOptions } fro
 const PURGE_EVERY_MS = 60_000;
 
 /** One namespace of a backend. Whatever the backend throws comes out as ERR_STORAGE. */
-export class Shelf {
+export class RecordTable {
   readonly namespace: string;
   readonly #backend: Backend;
   readonly #onError: ((error: unknown) => void) | undefined;

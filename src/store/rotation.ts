@@ -6,7 +6,7 @@ import { isNumberedAfter } from '../keys/id-order.js';
 import type { Serializer } from '../serializer.js';
 import type { BackendEntry, BackendSwap } from './backend.js';
 import { contextAt } from './location.js';
-import type { Shelf } from './shelf.js';
+import type { RecordTable } from './record-table.js';
 
 /** How far a rotation has come. */
 export interface RotationProgress {
@@ -35,12 +35,12 @@ const MAX_BATCH_BYTES = 4_000_000;
 /** The record under the current key, or undefined if it is to stay as it is. */
 async function resealed(
   serializer: Serializer,
-  shelf: Shelf,
+  table: RecordTable,
   { key, record }: BackendEntry,
 ): Promise<Uint8Array | undefined> {
   try {
     if (!(await serializer.needsRotation(record))) return undefined;
-    const next = await serializer.rotate(record, { context: contextAt(shelf.namespace, key) });
+    const next = await serializer.rotate(record, { context: contextAt(table.namespace, key) });
     // A machine that is ahead of this one wrote it. Moving it back would undo a rotation that has been counted.
     // Asked last, because a provider may learn of the key only when it is looked up.
     return serializer.isStaged(keyIdOf(record)) ? undefined : next;
@@ -53,18 +53,18 @@ async function resealed(
 /** Moves one entry to the current key. The swap fails if it was written or deleted meanwhile, and that wins. */
 export async function rotateEntry(
   serializer: Serializer,
-  shelf: Shelf,
+  table: RecordTable,
   { key, record }: BackendEntry,
   occasion: 'read' | 'rotation',
 ): Promise<boolean> {
   // The write that won may have come from a machine that is still on the old key.
-  for (let seen: Uint8Array | undefined = record; seen; seen = await shelf.get(key)) {
-    const next = await resealed(serializer, shelf, { key, record: seen });
+  for (let seen: Uint8Array | undefined = record; seen; seen = await table.get(key)) {
+    const next = await resealed(serializer, table, { key, record: seen });
     if (!next) break;
     // A key can also be staged by standing second, and then only its id tells that it is the newer one. A
     // rotation was asked for, and may be a rollback.
     if (occasion === 'read' && isNumberedAfter(keyIdOf(seen), keyIdOf(next))) break;
-    if (await shelf.swap(key, seen, next, 'keep')) return true;
+    if (await table.swap(key, seen, next, 'keep')) return true;
   }
   return false;
 }
@@ -75,20 +75,20 @@ class Rotation {
 
   constructor(
     readonly serializer: Serializer,
-    readonly shelf: Shelf,
+    readonly table: RecordTable,
     readonly onError: ((error: unknown) => void) | undefined,
   ) {}
 
   async moveEach(entries: BackendEntry[]): Promise<void> {
     await this.#forEach(entries, async (entry) => {
-      if (await rotateEntry(this.serializer, this.shelf, entry, 'rotation')) this.progress.rotated++;
+      if (await rotateEntry(this.serializer, this.table, entry, 'rotation')) this.progress.rotated++;
     });
   }
 
   async swapsFor(entries: BackendEntry[]): Promise<BackendSwap[]> {
     const swaps: BackendSwap[] = [];
     await this.#forEach(entries, async (entry) => {
-      const next = await resealed(this.serializer, this.shelf, entry);
+      const next = await resealed(this.serializer, this.table, entry);
       if (next) swaps.push({ key: entry.key, expected: entry.record, next });
     });
     return swaps;
@@ -96,7 +96,7 @@ class Rotation {
 
   async swapAll(swaps: BackendSwap[]): Promise<void> {
     for (const batch of batchesOf(swaps)) {
-      const swapped = new Set(batch.length > 1 ? await this.shelf.swapMany(batch) : []);
+      const swapped = new Set(batch.length > 1 ? await this.table.swapMany(batch) : []);
       this.progress.rotated += swapped.size;
       const left = batch.filter(({ key }) => !swapped.has(key));
       await this.moveEach(left.map(({ key, expected }) => ({ key, record: expected })));
@@ -138,11 +138,11 @@ function* batchesOf(swaps: BackendSwap[]): Generator<BackendSwap[]> {
 /** Keeps no state: a second run skips what the first one finished by its header alone. */
 export async function rotateAll(
   serializer: Serializer,
-  shelf: Shelf,
+  table: RecordTable,
   { onProgress, signal }: RotationOptions,
   onError: ((error: unknown) => void) | undefined,
 ): Promise<RotationProgress> {
-  const rotation = new Rotation(serializer, shelf, onError);
+  const rotation = new Rotation(serializer, table, onError);
   function finish(page: BackendEntry[]): void {
     rotation.progress.scanned += page.length;
     onProgress?.({ ...rotation.progress });
@@ -152,8 +152,8 @@ export async function rotateAll(
   signal?.throwIfAborted();
   let writing = Promise.resolve();
   try {
-    for await (const page of shelf.scanWhole()) {
-      if (shelf.swapsMany) {
+    for await (const page of table.scanWhole()) {
+      if (table.swapsMany) {
         // The database writes one page while the next is read and sealed.
         const swaps = await rotation.swapsFor(page);
         await writing;
@@ -171,9 +171,9 @@ export async function rotateAll(
 }
 
 /** Needs no key, and asks for none: a record under an erased key counts like any other. */
-export async function countByKey(shelf: Shelf): Promise<Record<string, number>> {
+export async function countByKey(table: RecordTable): Promise<Record<string, number>> {
   const counts = new Map<string, number>();
-  for await (const page of shelf.scanWhole()) {
+  for await (const page of table.scanWhole()) {
     for (const { record } of page) {
       const keyId = keyIdOf(record);
       counts.set(keyId, (counts.get(keyId) ?? 0) + 1);

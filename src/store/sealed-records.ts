@@ -2,14 +2,15 @@
 // `replace`, which names the reading that it follows from.
 import { hasCode, isBadRecord } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
+import type { MaybePromise } from '../base/sync-or-async.js';
 import { sleep } from '../base/timers.js';
 import { peek } from '../graph/views/record-input.js';
 import { LATEST_TIME } from '../record/envelope.js';
 import type { Serializer } from '../serializer.js';
-import type { BackendEntry } from './backend.js';
+import type { BackendEntry, SwapOptions } from './backend.js';
 import { contextAt, hashId } from './location.js';
 import { rotateEntry } from './rotation.js';
-import type { Shelf } from './shelf.js';
+import type { RecordTable } from './record-table.js';
 
 /** Options of a write. */
 export interface WriteOptions {
@@ -27,6 +28,22 @@ export interface Reading<T> {
   readonly value: T | undefined;
 }
 
+/** What `update` writes. An undefined `value` deletes. With no `expiry`, the entry keeps the one it has. */
+export interface Replacement<T> {
+  value: T | undefined;
+  expiry?: WriteOptions;
+  /** No rollback may undo the write, so it is refused inside a transaction of the application's. */
+  isFinal?: boolean;
+}
+
+/** Where `update` gets its readings. */
+export interface UpdateOptions<T> {
+  /** A reading that the caller has already. The first try then needs no round trip for it. */
+  seen?: Reading<T> | undefined;
+  /** Default: `read`. */
+  read?: (key: string) => Promise<Reading<T>>;
+}
+
 type Listener = ((error: unknown) => void) | undefined;
 
 export function hasExpiry({ ttl, expiresAt }: WriteOptions): boolean {
@@ -38,25 +55,25 @@ export function backOff(conflicts: number): Promise<void> {
   return sleep(Math.random() * Math.min(2 ** conflicts, 250));
 }
 
-export class SealedShelf<T> {
+export class SealedRecords<T> {
   readonly serializer: Serializer;
-  readonly #shelf: Shelf;
+  readonly #table: RecordTable;
   readonly #onError: Listener;
 
-  constructor(serializer: Serializer, shelf: Shelf, onError: Listener) {
+  constructor(serializer: Serializer, table: RecordTable, onError: Listener) {
     this.serializer = serializer;
-    this.#shelf = shelf;
+    this.#table = table;
     this.#onError = onError;
   }
 
   /** Where an id is stored. Other kinds of name get places that no id can have. */
   keyOf(id: string, kind?: string): string {
-    return hashId(this.#shelf.namespace, id, kind);
+    return hashId(this.#table.namespace, id, kind);
   }
 
   /** What is there now. A damaged record, an unknown key and an outage are errors. */
   async read(key: string): Promise<Reading<T>> {
-    const record = await this.#shelf.get(key);
+    const record = await this.#table.get(key);
     return { key, record, value: record && (await this.#open({ key, record })) };
   }
 
@@ -65,7 +82,7 @@ export class SealedShelf<T> {
     const reading = await this.read(key);
     if (reading.value === undefined) return reading;
     try {
-      await rotateEntry(this.serializer, this.#shelf, { key, record: reading.record! }, 'read');
+      await rotateEntry(this.serializer, this.#table, { key, record: reading.record! }, 'read');
     } catch (error) {
       notify(this.#onError, error);
     }
@@ -74,17 +91,37 @@ export class SealedShelf<T> {
 
   /** `read`, but a record that does not open goes to `report`, and can then be replaced. */
   async readOrReport(key: string, report: Listener = this.#onError): Promise<Reading<T>> {
-    const record = await this.#shelf.get(key);
+    const record = await this.#table.get(key);
     return { key, record, value: record && (await this.#openOrReport({ key, record }, report)) };
   }
 
   /** Every entry that has a value. Records that do not open go to `onError`. */
   async *readings(): AsyncGenerator<Reading<T>> {
-    for await (const page of this.#shelf.scan()) {
+    for await (const page of this.#table.scan()) {
       for (const entry of page) {
         const value = await this.#openOrReport(entry, this.#onError);
         if (value !== undefined) yield { ...entry, value };
       }
+    }
+  }
+
+  /**
+   * Reads, lets `decide` choose a replacement, and writes it by compare-and-swap. If another write came between, it
+   * starts again. `decide` returns undefined to write nothing. The result is the entry as this call left it.
+   */
+  async update(
+    key: string,
+    decide: (seen: Reading<T>) => MaybePromise<Replacement<T> | undefined>,
+    { seen, read }: UpdateOptions<T> = {},
+  ): Promise<Reading<T>> {
+    for (let conflicts = 0; ; conflicts++) {
+      seen ??= await (read ? read(key) : this.read(key));
+      const next = await decide(seen);
+      if (!next) return seen;
+      const written = await this.replace(seen, next.value, next.expiry, next.isFinal);
+      if (written) return written;
+      seen = undefined;
+      await backOff(conflicts);
     }
   }
 
@@ -96,34 +133,31 @@ export class SealedShelf<T> {
     seen: Reading<T>,
     next: T | undefined,
     options: WriteOptions = {},
+    isFinal = false,
   ): Promise<Reading<T> | undefined> {
     const { key } = seen;
     if (next === undefined) {
-      const isDone = !seen.record || (await this.#shelf.swap(key, seen.record, undefined));
+      const isDone = !seen.record || (await this.#table.swap(key, seen.record, undefined));
       return isDone ? { key, record: undefined, value: undefined } : undefined;
     }
     const keepsExpiry = !hasExpiry(options) && seen.value !== undefined;
     const record = await this.#seal(key, next, keepsExpiry ? expiryIn(seen.record!) : options);
     const ttl = keepsExpiry ? 'keep' : this.#ttlOf(options);
-    const isDone = await this.#shelf.swap(key, seen.record, record, ttl);
+    const swapOptions: [SwapOptions?] = isFinal ? [{ isFinal }] : [];
+    const isDone = await this.#table.swap(key, seen.record, record, ttl, ...swapOptions);
     return isDone ? { key, record, value: next } : undefined;
-  }
-
-  /** `replace`, with no expiry, for a change that no rollback may undo. False if the entry is no longer `seen`. */
-  async replaceForGood({ key, record }: Reading<T>, next: T): Promise<boolean> {
-    return this.#shelf.swap(key, record, await this.#seal(key, next, {}), undefined, { isFinal: true });
   }
 
   /** Writes the value, whatever was there. */
   async overwrite(key: string, value: T, options: WriteOptions): Promise<Reading<T>> {
     const record = await this.#seal(key, value, options);
-    await this.#shelf.set(key, record, this.#ttlOf(options));
+    await this.#table.set(key, record, this.#ttlOf(options));
     return { key, record, value };
   }
 
   /** Deletes whatever is there. True if there was an entry. */
   delete(key: string): Promise<boolean> {
-    return this.#shelf.delete(key);
+    return this.#table.delete(key);
   }
 
   #seal(key: string, value: T, { ttl, expiresAt }: WriteOptions): Promise<Uint8Array> {
@@ -137,7 +171,7 @@ export class SealedShelf<T> {
   }
 
   #context(key: string): string {
-    return contextAt(this.#shelf.namespace, key);
+    return contextAt(this.#table.namespace, key);
   }
 
   async #open({ key, record }: BackendEntry): Promise<T | undefined> {

@@ -7,8 +7,8 @@ import type { Serializer } from '../serializer.js';
 import type { Backend } from './backend.js';
 import { checkNamespace } from './location.js';
 import { type RotationOptions, type RotationProgress, countByKey, rotateAll } from './rotation.js';
-import { type Reading, SealedShelf, type WriteOptions, backOff, hasExpiry } from './sealed-shelf.js';
-import { Shelf } from './shelf.js';
+import { type Reading, SealedRecords, type WriteOptions, hasExpiry } from './sealed-records.js';
+import { RecordTable } from './record-table.js';
 
 export type { WriteOptions };
 
@@ -41,8 +41,8 @@ export class SealedStore<T = unknown> {
   /** @internal */
   readonly onError: ((error: unknown) => void) | undefined;
   /** @internal The same entries by hash, for what is built on a store. */
-  readonly records: SealedShelf<T>;
-  readonly #shelf: Shelf;
+  readonly records: SealedRecords<T>;
+  readonly #table: RecordTable;
 
   constructor(options: SealedStoreOptions) {
     checkOptionNames(options, ['serializer', 'backend', 'namespace', 'onError'], 'SealedStore');
@@ -57,8 +57,8 @@ export class SealedStore<T = unknown> {
     checkFunction(onError, 'onError');
     this.serializer = serializer;
     this.onError = onError;
-    this.#shelf = new Shelf(backend, namespace, onError);
-    this.records = new SealedShelf(serializer, this.#shelf, onError);
+    this.#table = new RecordTable(backend, namespace, onError);
+    this.records = new SealedRecords(serializer, this.#table, onError);
   }
 
   /**
@@ -122,8 +122,8 @@ export class SealedStore<T = unknown> {
     if (where) {
       for await (const reading of this.records.readings()) await this.#deleteIf(reading, where);
     } else {
-      for await (const page of this.#shelf.scan())
-        await Promise.all(page.map(({ key }) => this.#shelf.delete(key)));
+      for await (const page of this.#table.scan())
+        await Promise.all(page.map(({ key }) => this.#table.delete(key)));
     }
   }
 
@@ -131,17 +131,17 @@ export class SealedStore<T = unknown> {
   async rotate(options: RotationOptions = {}): Promise<RotationProgress> {
     checkOptionNames(options, ['onProgress', 'signal'], 'rotate');
     checkFunction(options.onProgress, 'onProgress');
-    return rotateAll(this.serializer, this.#shelf, options, this.onError);
+    return rotateAll(this.serializer, this.#table, options, this.onError);
   }
 
   /** How many records each key id has. Entries that are no record count under `(unreadable)`. */
   keyUsage(): Promise<Record<string, number>> {
-    return countByKey(this.#shelf);
+    return countByKey(this.#table);
   }
 
   /** Removes the backend's expired rows now, and returns how many. Writes also do it, once a minute. */
   purge(): Promise<number> {
-    return this.#shelf.purge();
+    return this.#table.purge();
   }
 
   async #update(
@@ -149,12 +149,11 @@ export class SealedStore<T = unknown> {
     change: Change<T>,
     expiryFor: (next: T | undefined) => WriteOptions,
   ): Promise<T | undefined> {
-    for (let conflicts = 0; ; conflicts++) {
-      const seen = await this.records.read(key);
-      const next = await change(seen.value);
-      if (await this.records.replace(seen, next, next === undefined ? {} : expiryFor(next))) return next;
-      await backOff(conflicts);
-    }
+    const written = await this.records.update(key, async (seen) => {
+      const value = await change(seen.value);
+      return { value, expiry: value === undefined ? {} : expiryFor(value) };
+    });
+    return written.value;
   }
 
   async #deleteIf(tested: Reading<T>, where: Condition<T>): Promise<void> {

@@ -7,11 +7,11 @@
 //
 // Age counts from when the store was asked, not from its answer. Of two calls to the store that overlap, the
 // higher revision stands, so a slow read cannot undo an erasure.
-import { SealpackError } from '../../base/errors.js';
-import { warnOnce } from '../../base/reporting.js';
-import { sleep, within } from '../../base/timers.js';
-import { type Reading, backOff } from '../sealed-shelf.js';
-import type { SealedStore } from '../sealed-store.js';
+import { SealpackError } from '../base/errors.js';
+import { warnOnce } from '../base/reporting.js';
+import { sleep, within } from '../base/timers.js';
+import type { Reading } from '../store/sealed-records.js';
+import type { SealedStore } from '../store/sealed-store.js';
 import { type TenantRecord, checkRecord, newTenant } from './record.js';
 import { type Moment, type Sighting, sightingOf } from './sighting.js';
 
@@ -120,13 +120,13 @@ export class TenantCache {
   /** Changes the record by compare-and-swap. The cache gets the new one only once the store has it. */
   change(tenant: string, change: (record: TenantRecord | undefined) => TenantRecord): Promise<Sighting> {
     const write = async (): Promise<TenantRecord> => {
-      for (let conflicts = 0; ; conflicts++) {
-        const seen = await this.#read(tenant);
-        checkRecord(seen.value);
-        const next = change(seen.value);
-        if (next === seen.value || (await this.#store.records.replaceForGood(seen, next))) return next;
-        await backOff(conflicts);
-      }
+      const { records } = this.#store;
+      const { value } = await records.update(records.keyOf(tenant), ({ value: current }) => {
+        checkRecord(current);
+        const next = change(current);
+        return next === current ? undefined : { value: next, isFinal: true };
+      });
+      return value!;
     };
     return this.#during(tenant, (traffic) => this.#ask(tenant, traffic, write));
   }

@@ -1,6 +1,6 @@
-import { SealpackError, usageError } from '../../base/errors.js';
-import type { Explained, MaybePromise } from '../../base/sync-or-async.js';
-import type { Key, ListingKeyProvider } from '../../keys/key.js';
+import { SealpackError, usageError } from '../base/errors.js';
+import type { Explained, MaybePromise } from '../base/sync-or-async.js';
+import type { Key, ListingKeyProvider } from '../keys/key.js';
 import type { TenantCache } from './cache.js';
 import { type KeyKind, erasedError, mayBeNewer, writingKey } from './record.js';
 import type { HeldKey, Sighting } from './sighting.js';

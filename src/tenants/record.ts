@@ -4,8 +4,8 @@
 //                             ▲    │              nothing leaves this state, and `erase` also leads to it from absent
 //                             └────┘ rotate, retire
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { SealpackError, quote, usageError } from '../../base/errors.js';
-import { KEY_LENGTH } from '../../crypto/aead.js';
+import { SealpackError, quote, usageError } from '../base/errors.js';
+import { KEY_LENGTH } from '../crypto/aead.js';
 
 export interface StoredKey {
   /** The tenant's mark, a dot, and a number that rises with each of its keys. */

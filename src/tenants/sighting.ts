@@ -1,7 +1,7 @@
 // One answer of the key store, in the form in which a process holds it. Each call for a tenant goes through
 // this, and with many tenants each further object on the way is a miss in the processor's cache.
 import { equalBytes } from '@noble/ciphers/utils.js';
-import { type Key, concealedSecret } from '../../keys/key.js';
+import { type Key, concealedSecret } from '../keys/key.js';
 import { type StoredKey, type TenantRecord, isErased } from './record.js';
 
 /** When the store was asked. */

@@ -1,10 +1,10 @@
 // record.ts has the states of a tenant in the store, and cache.ts those in a process.
-import { usageError } from '../../base/errors.js';
-import { checkDuration, checkOptionNames } from '../../base/option-checks.js';
-import { notify, warnOnce } from '../../base/reporting.js';
-import { askProvider } from '../../keys/key-source.js';
-import type { ListingKeyProvider } from '../../keys/key.js';
-import { type SealedStore, checkStore } from '../sealed-store.js';
+import { usageError } from '../base/errors.js';
+import { checkDuration, checkOptionNames } from '../base/option-checks.js';
+import { notify, warnOnce } from '../base/reporting.js';
+import { askProvider } from '../keys/key-source.js';
+import type { ListingKeyProvider } from '../keys/key.js';
+import { type SealedStore, checkStore } from '../store/sealed-store.js';
 import { TenantCache } from './cache.js';
 import { TenantProvider } from './provider.js';
 import {

@@ -16,7 +16,7 @@
 //   stuck     held, and has `isStuck`    its holder has a token that cannot be stored; the others get an error
 //
 // unsaved.ts has the states of a token that `load` returned and the store does not have yet.
-import type { SealedStore } from '../sealed-store.js';
+import type { SealedStore } from '../store/sealed-store.js';
 
 export interface Token<T> {
   value: T;

@@ -1,5 +1,5 @@
 // Taking, renewing and giving up the right to call `load`. entry.ts has the states of a lease.
-import { notify } from '../../base/reporting.js';
+import { notify } from '../base/reporting.js';
 import { type Entry, type TokenEntries, belongsTo, isFree, isHeld } from './entry.js';
 
 /** One refresh's attempts at the lease of one id. */

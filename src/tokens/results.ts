@@ -1,8 +1,8 @@
 // What can be saved of a result of `load` that is not as it should be.
-import { hasCode } from '../../base/errors.js';
-import { declaredPlan } from '../../classes/plan.js';
-import { isObject, putProperty } from '../../graph/properties.js';
-import type { Serializer } from '../../serializer.js';
+import { hasCode } from '../base/errors.js';
+import { declaredPlan } from '../classes/plan.js';
+import { isObject, putProperty } from '../graph/properties.js';
+import type { Serializer } from '../serializer.js';
 
 /**
  * A value without what the serializer refuses, or undefined if nothing is left. The parts that it accepts stay as

@@ -1,9 +1,9 @@
 // The states of a token and of its lease are in entry.ts.
-import { SealpackError, usageError } from '../../base/errors.js';
-import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../../base/option-checks.js';
-import { isThenable } from '../../base/sync-or-async.js';
-import { sleep, unlessAborted, within } from '../../base/timers.js';
-import { type SealedStore, checkStore } from '../sealed-store.js';
+import { SealpackError, usageError } from '../base/errors.js';
+import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../base/option-checks.js';
+import { isThenable } from '../base/sync-or-async.js';
+import { sleep, unlessAborted, within } from '../base/timers.js';
+import { type SealedStore, checkStore } from '../store/sealed-store.js';
 import { type Entry, type Token, TokenEntries } from './entry.js';
 import { LeaseHolder } from './lease.js';
 import { filledIn, isFailedRefresh } from './results.js';

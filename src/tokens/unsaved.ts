@@ -7,9 +7,9 @@
 //
 // In each state this process sees it in place of the stored token. It is forgotten once it is stored, or the
 // entry was deleted or replaced, or `keepExpired` is over.
-import { SealpackError, hasCode, isBadRecord } from '../../base/errors.js';
-import { notify, warnOnce } from '../../base/reporting.js';
-import { sleep, within } from '../../base/timers.js';
+import { SealpackError, hasCode, isBadRecord } from '../base/errors.js';
+import { notify, warnOnce } from '../base/reporting.js';
+import { sleep, within } from '../base/timers.js';
 import {
   type Entry,
   type Token,

@@ -2,7 +2,7 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { defineClass } from '../../src/index.js';
 import { SealedStore, TokenCache, memoryBackend } from '../../src/store/index.js';
-import { isFailedRefresh } from '../../src/store/tokens/results.js';
+import { isFailedRefresh } from '../../src/tokens/results.js';
 import { rejects, serializerFor, sleep } from '../support/setup.js';
 import { oneTimeProvider, unreliable } from './token-parts.js';
 

@@ -4,7 +4,7 @@ import { toJson } from '../../graph/views/json-view.js';
 import { type RecordInput, peek } from '../../graph/views/record-input.js';
 import type { Context } from '../../record/context.js';
 import type { Serializer } from '../../serializer.js';
-import { isTenantKeyId } from '../../store/tenants/record.js';
+import { isTenantKeyId } from '../../tenants/record.js';
 import { type OutputOptions, print, printNotice } from '../output.js';
 
 function tenantHint(keyId: string, tenant: string | undefined): string {

@@ -2,7 +2,7 @@
 import { quote } from '../../base/errors.js';
 import type { Backend } from '../../store/backend.js';
 import { countByKey } from '../../store/rotation.js';
-import { Shelf, namespacesOf } from '../../store/shelf.js';
+import { RecordTable, namespacesOf } from '../../store/record-table.js';
 import { type OutputOptions, printNotice } from '../output.js';
 import type { OtherPrefixes, StoreOptions } from '../store-url.js';
 
@@ -20,7 +20,7 @@ const MAX_NAMES_SHOWN = 20;
 export async function censusOf(backend: Backend, namespaces: readonly string[]): Promise<Census> {
   const census: Census = [];
   for (const namespace of namespaces)
-    census.push({ namespace, usage: await countByKey(new Shelf(backend, namespace, undefined)) });
+    census.push({ namespace, usage: await countByKey(new RecordTable(backend, namespace, undefined)) });
   return census;
 }
 

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { usageError } from '../../base/errors.js';
 import { HASH_LENGTH, checkNamespace, contextAt, hashId } from '../../store/location.js';
-import { Shelf } from '../../store/shelf.js';
+import { RecordTable } from '../../store/record-table.js';
 import { readId } from '../input.js';
 import { type KeyOptions, addOpeningOptions, classlessSerializer, keyringFrom } from '../key-options.js';
 import { type OutputOptions, commandError } from '../output.js';
@@ -31,7 +31,7 @@ async function get(url: string | undefined, options: Options): Promise<void> {
   const root = classlessSerializer(await keyringFrom(options));
   const hash = options.hash ?? hashId(namespace, await readId());
   const record = await withStore(url, options, async (backend, otherPrefixes) => {
-    const found = await new Shelf(backend, namespace, undefined).get(hash);
+    const found = await new RecordTable(backend, namespace, undefined).get(hash);
     if (!found) await pointOutIfEmpty(backend, otherPrefixes, options);
     return found;
   });

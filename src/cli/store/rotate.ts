@@ -4,8 +4,8 @@ import type { Serializer } from '../../serializer.js';
 import type { Backend } from '../../store/backend.js';
 import { checkNamespace } from '../../store/location.js';
 import { type RotationProgress, keyIdOf, rotateAll, totalOf } from '../../store/rotation.js';
-import { Shelf, namespacesOf } from '../../store/shelf.js';
-import { isTenantKeyId, markOf } from '../../store/tenants/record.js';
+import { RecordTable, namespacesOf } from '../../store/record-table.js';
+import { isTenantKeyId, markOf } from '../../tenants/record.js';
 import { type KeyOptions, type LoadedKeys, addSealingOptions, loadKeys } from '../key-options.js';
 import { type OutputOptions, counted, printError, printNotice } from '../output.js';
 import { Progress, interruption } from '../progress.js';
@@ -79,8 +79,8 @@ async function rotateNamespaces(
   };
   try {
     for (const { namespace } of census) {
-      const shelf = new Shelf(limitedTo(backend, keys), namespace, undefined);
-      const result = await rotateAll(keys.serializer, shelf, run, (error) =>
+      const table = new RecordTable(limitedTo(backend, keys), namespace, undefined);
+      const result = await rotateAll(keys.serializer, table, run, (error) =>
         printError(options, error, namespace),
       );
       total.scanned += result.scanned;

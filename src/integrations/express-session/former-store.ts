@@ -2,7 +2,7 @@
 import { storageError } from '../../base/errors.js';
 import type { Fields } from '../../classes/class-options.js';
 import { dataOf } from '../../sessions/stored-forms.js';
-import type { SealedShelf } from '../../store/sealed-shelf.js';
+import type { SealedRecords } from '../../store/sealed-records.js';
 import type { Callback, Framework } from './contract.js';
 import { cookieOf, ttlOf } from './session-cookie.js';
 
@@ -16,7 +16,7 @@ export interface FormerStore {
 
 export async function moveSession(
   former: FormerStore,
-  records: SealedShelf<Fields>,
+  records: SealedRecords<Fields>,
   id: string,
   defaultTtl: number,
 ): Promise<void> {

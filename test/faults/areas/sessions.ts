@@ -6,7 +6,7 @@ const COOKIE = 'integrations/cookie.ts';
 const EXPRESS = 'integrations/express-session.ts';
 const LOANS = 'integrations/express-session/loans.ts';
 const VISIT = 'sessions/visit.ts';
-const SHELF = 'store/sealed-shelf.ts';
+const RECORDS = 'store/sealed-records.ts';
 
 export const FAULTS = [
   {
@@ -15,7 +15,7 @@ export const FAULTS = [
     faults: [
       ['store/location.ts', '\\0${namespace}\\0${key}`', '\\0${namespace}`'],
       ['store/location.ts', '\\0${namespace}\\0${key}`', '\\0${key}`'],
-      [SHELF, "hasCode(error, 'ERR_EXPIRED')", 'true'],
+      [RECORDS, "hasCode(error, 'ERR_EXPIRED')", 'true'],
       ['store/sealed-store.ts', 'records.replace(seen, undefined)', 'records.delete(seen.key)'],
     ],
   },
@@ -127,6 +127,6 @@ export const FAULTS = [
   {
     promise: "An erased tenant's entries and sessions are gone, and no outage",
     tests: ['test/sessions/erasure.test.ts'],
-    faults: [off(SHELF, "hasCode(error, 'ERR_KEY_ERASED')"), off(SAVE, "hasCode(error, 'ERR_KEY_ERASED')")],
+    faults: [off(RECORDS, "hasCode(error, 'ERR_KEY_ERASED')"), off(SAVE, "hasCode(error, 'ERR_KEY_ERASED')")],
   },
 ];

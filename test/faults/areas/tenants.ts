@@ -1,7 +1,7 @@
 import { off, without } from '../fault.js';
 
 const [cache, provider, record, tenantKeys] = ['cache', 'provider', 'record', 'tenant-keys'].map(
-  (name) => `store/tenants/${name}.ts`,
+  (name) => `tenants/${name}.ts`,
 );
 const tests = ['test/store/tenant-keys.test.ts'];
 
@@ -66,8 +66,8 @@ export const FAULTS = [
     promise: 'A token in memory goes to no other tenant, and not to an erased one',
     tests: ['test/store/tenant-uses.test.ts'],
     faults: [
-      without('store/tokens/unsaved.ts', 'if (denial) throw denial;'),
-      ['store/tokens/token-cache.ts', 'this.#entries.store.serializer.deserialize(record)', 'record'],
+      without('tokens/unsaved.ts', 'if (denial) throw denial;'),
+      ['tokens/token-cache.ts', 'this.#entries.store.serializer.deserialize(record)', 'record'],
     ],
   },
   {

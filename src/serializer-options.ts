@@ -15,6 +15,11 @@ export interface SerializerOptions {
   keys: KeyProvider;
   /** Every class that may be written or read. Default none. */
   allow?: readonly Class[];
+  /**
+   * Refuses to write a class that needs a declaration for each field and lacks one, instead of warning and
+   * guessing which fields are secret. Recommended. Default `false`.
+   */
+  strict?: boolean;
   /** The cipher that writes. Both are always read. Default `'xchacha20-poly1305'`. */
   suite?: SuiteName;
   /** A faster implementation of the cipher: see `sealpack/sodium`. The records are the same. */
@@ -59,8 +64,14 @@ export const DESERIALIZE_OPTIONS = ['context', 'type', 'schema', 'into'];
 
 /** Returns the suite that writes. */
 export function checkSerializerOptions(options: SerializerOptions): Suite {
-  checkOptionNames(options, ['keys', 'allow', 'suite', 'engine', 'limits', 'services', 'now'], 'Serializer');
+  checkOptionNames(
+    options,
+    ['keys', 'allow', 'strict', 'suite', 'engine', 'limits', 'services', 'now'],
+    'Serializer',
+  );
   checkKeyProvider(options.keys);
+  if (options.strict !== undefined && typeof options.strict !== 'boolean')
+    throw usageError('strict must be true or false.');
   if (options.engine !== undefined)
     checkMethods(
       options.engine,

@@ -1,8 +1,8 @@
 import { usageError } from '../base/errors.js';
 import { checkDuration } from '../base/option-checks.js';
 import { notify, warnOnce } from '../base/reporting.js';
-import { type Reading, type WriteOptions, backOff } from '../store/sealed-records.js';
-import { type SealedStore, checkStore } from '../store/sealed-store.js';
+import { type Reading, type Replacement, type WriteOptions } from '../store/sealed-records.js';
+import { STORE_OF, type SealedStore, checkStore } from '../store/sealed-store.js';
 
 type Namespace = string | undefined;
 
@@ -46,6 +46,11 @@ export class KeyvSealed {
   constructor(store: SealedStore) {
     checkStore(store, 'KeyvSealed');
     this.#store = store as SealedStore<Entry>;
+  }
+
+  /** @internal */
+  [STORE_OF](): SealedStore {
+    return this.#store as SealedStore;
   }
 
   /** Set by Keyv. */
@@ -150,15 +155,12 @@ export class KeyvSealed {
     }
     const namespace = this.#namespace;
     const { records } = this.#store;
-    for await (const found of records.readings()) {
-      let reading: Reading<Entry> = found;
-      // A swap is lost to a write, but also to a key rotation or another clear, so the entry is looked at again.
-      while (reading.value) {
-        const next = this.#cleared(reading.value, namespace);
-        if (next === reading.value || (await records.replace(reading, next))) break;
-        reading = await records.readOrReport(reading.key);
-      }
-    }
+    const clearEntry = ({ value }: Reading<Entry>): Replacement<Entry> | undefined => {
+      const next = value && this.#cleared(value, namespace);
+      return next === value ? undefined : { value: next };
+    };
+    for await (const seen of records.readings())
+      await records.update(seen.key, clearEntry, { seen, read: (key) => records.readOrReport(key) });
   }
 
   /**
@@ -176,13 +178,15 @@ export class KeyvSealed {
     options: WriteOptions = {},
   ): Promise<Reading<Entry> | undefined> {
     const { records } = this.#store;
-    for (let conflicts = 0; ; conflicts++) {
-      const seen = await records.readOrReport(records.keyOf(key));
-      if (seen.value && isForeign(seen.value, key, this.#namespaceOf(key))) return undefined;
+    let replaced: Reading<Entry> | undefined;
+    const read = async (place: string): Promise<Reading<Entry>> => {
+      const seen = await records.readOrReport(place);
+      replaced = seen.value && isForeign(seen.value, key, this.#namespaceOf(key)) ? undefined : seen;
       // Without its value, the old entry does not pass on its expiry.
-      if (await records.replace({ ...seen, value: undefined }, next, options)) return seen;
-      await backOff(conflicts);
-    }
+      return { ...seen, value: undefined };
+    };
+    await records.update(records.keyOf(key), () => replaced && { value: next, expiry: options }, { read });
+    return replaced;
   }
 
   /** What is left of an entry when a namespace is cleared. */

@@ -4,6 +4,7 @@ export { type PostgresPool, postgresBackend } from './backends/postgres.js';
 export { type RedisOptions, redisBackend } from './backends/redis.js';
 export type { SqlOptions } from './backends/sql.js';
 export { type SqliteDatabase, sqliteBackend } from './backends/sqlite.js';
+export type { ClientOptions } from './store-options.js';
 export type { RotationOptions, RotationProgress } from './rotation.js';
 export {
   type TenantKeyStatus,
@@ -11,7 +12,13 @@ export {
   type TenantKeysOptions,
   type TenantStatus,
 } from '../tenants/tenant-keys.js';
-export { type Change, SealedStore, type SealedStoreOptions, type WriteOptions } from './sealed-store.js';
+export {
+  type Change,
+  SealedStore,
+  type SealedStoreOptions,
+  type UpdateOptions,
+  type WriteOptions,
+} from './sealed-store.js';
 export {
   type AbortableTokenLoader,
   type LoadedToken,

@@ -1,11 +1,12 @@
-// Opens and seals the records of one namespace, by the hash of their id. Stores, sessions and tenants write through
-// `replace`, which names the reading that it follows from.
+// Opens and seals the records of one namespace, by the hash of their id. What was read is written back through
+// `update`, the one compare-and-swap loop.
 import { hasCode, isBadRecord } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
 import type { MaybePromise } from '../base/sync-or-async.js';
 import { sleep } from '../base/timers.js';
 import { peek } from '../graph/views/record-input.js';
 import { LATEST_TIME } from '../record/envelope.js';
+import { checkSerializer } from '../serializer-options.js';
 import type { Serializer } from '../serializer.js';
 import type { BackendEntry, SwapOptions } from './backend.js';
 import { contextAt, hashId } from './location.js';
@@ -37,7 +38,7 @@ export interface Replacement<T> {
 }
 
 /** Where `update` gets its readings. */
-export interface UpdateOptions<T> {
+export interface ReadingSource<T> {
   /** A reading that the caller has already. The first try then needs no round trip for it. */
   seen?: Reading<T> | undefined;
   /** Default: `read`. */
@@ -56,14 +57,23 @@ export function backOff(conflicts: number): Promise<void> {
 }
 
 export class SealedRecords<T> {
-  readonly serializer: Serializer;
+  #serializer: Serializer | (() => Serializer);
   readonly #table: RecordTable;
   readonly #onError: Listener;
 
-  constructor(serializer: Serializer, table: RecordTable, onError: Listener) {
-    this.serializer = serializer;
+  constructor(serializer: Serializer | (() => Serializer), table: RecordTable, onError: Listener) {
+    this.#serializer = serializer;
     this.#table = table;
     this.#onError = onError;
+  }
+
+  get serializer(): Serializer {
+    if (typeof this.#serializer === 'function') {
+      const made = this.#serializer();
+      checkSerializer(made, 'SealedStore');
+      this.#serializer = made;
+    }
+    return this.#serializer;
   }
 
   /** Where an id is stored. Other kinds of name get places that no id can have. */
@@ -77,7 +87,7 @@ export class SealedRecords<T> {
     return { key, record, value: record && (await this.#open({ key, record })) };
   }
 
-  /** `read`, which then moves a record under an old key. A `replace` of that reading will fail once. */
+  /** `read`, which then re-encrypts a record under an old key. A `replace` of that reading will fail once. */
   async readAndRotate(key: string): Promise<Reading<T>> {
     const reading = await this.read(key);
     if (reading.value === undefined) return reading;
@@ -112,7 +122,7 @@ export class SealedRecords<T> {
   async update(
     key: string,
     decide: (seen: Reading<T>) => MaybePromise<Replacement<T> | undefined>,
-    { seen, read }: UpdateOptions<T> = {},
+    { seen, read }: ReadingSource<T> = {},
   ): Promise<Reading<T>> {
     for (let conflicts = 0; ; conflicts++) {
       seen ??= await (read ? read(key) : this.read(key));

@@ -14,21 +14,31 @@ export type { WriteOptions };
 
 /** Options of `new SealedStore`. */
 export interface SealedStoreOptions {
-  serializer: Serializer;
+  /** A function is called at first use, and again if it throws, so that a build needs no key. */
+  serializer: Serializer | (() => Serializer);
   backend: Backend;
   /** Keeps this store's records apart from others in the same backend, such as `sessions`. */
   namespace: string;
-  /** Hears of errors that fail no call: a record that was skipped, a failed purge or move to the current key. */
+  /** Is called with errors that fail no call: a record that was skipped, a failed purge or re-encryption. */
   onError?: (error: unknown) => void;
 }
+
+/** Options of `update`. */
+export interface UpdateOptions extends WriteOptions {
+  /** Applies `ttl` or `expiresAt` only if the call creates the entry, as a rate limit's counter needs. */
+  keepExpiry?: boolean;
+}
+
+/** The method by which whatever is built on a store gives that store to `sealpack/config`. */
+export const STORE_OF: unique symbol = Symbol.for('sealpack.store');
 
 /** From an entry's value to its next. Undefined means that there is none. */
 export type Change<T> = (current: T | undefined) => T | undefined | Promise<T | undefined>;
 
 type Condition<T> = (value: T) => boolean | Promise<boolean>;
 
-function checkWriteOptions(options: WriteOptions, owner: string): void {
-  checkOptionNames(options, ['ttl', 'expiresAt'], owner);
+function checkWriteOptions(options: WriteOptions, owner: string, others: string[] = []): void {
+  checkOptionNames(options, ['ttl', 'expiresAt', ...others], owner);
   const { ttl, expiresAt } = options;
   checkDuration(ttl, 'ttl');
   if (expiresAt !== undefined && (ttl !== undefined || !Number.isFinite(expiresAt?.getTime?.())))
@@ -37,7 +47,6 @@ function checkWriteOptions(options: WriteOptions, owner: string): void {
 
 /** Sealed records under ids. The backend sees only a hash of each id, and a record opens only under its own. */
 export class SealedStore<T = unknown> {
-  readonly serializer: Serializer;
   /** @internal */
   readonly onError: ((error: unknown) => void) | undefined;
   /** @internal The same entries by hash, for what is built on a store. */
@@ -47,7 +56,7 @@ export class SealedStore<T = unknown> {
   constructor(options: SealedStoreOptions) {
     checkOptionNames(options, ['serializer', 'backend', 'namespace', 'onError'], 'SealedStore');
     const { serializer, backend, namespace, onError } = options;
-    checkSerializer(serializer, 'SealedStore');
+    if (typeof serializer !== 'function') checkSerializer(serializer, 'SealedStore');
     checkMethods(
       backend,
       ['get', 'set', 'delete', 'swap', 'scan', 'purge'],
@@ -55,15 +64,23 @@ export class SealedStore<T = unknown> {
     );
     checkNamespace(namespace);
     checkFunction(onError, 'onError');
-    this.serializer = serializer;
     this.onError = onError;
     this.#table = new RecordTable(backend, namespace, onError);
     this.records = new SealedRecords(serializer, this.#table, onError);
   }
 
+  get serializer(): Serializer {
+    return this.records.serializer;
+  }
+
+  /** @internal */
+  [STORE_OF](): SealedStore<T> {
+    return this;
+  }
+
   /**
    * The value, or undefined if it is missing, expired or under an erased key. A damaged record, an unknown key
-   * and an outage are errors. A record under an old key is moved to the current one.
+   * and an outage are errors. A record under an old key is re-encrypted with the current one.
    */
   async get(id: string): Promise<T | undefined> {
     return (await this.records.readAndRotate(this.records.keyOf(id))).value;
@@ -87,29 +104,27 @@ export class SealedStore<T = unknown> {
    * Replaces the value with what `change` returns, and returns that; undefined deletes. If another write comes
    * between, `change` runs again on the newer value. Without `ttl` or `expiresAt` the entry keeps its expiry.
    */
-  async update(id: string, change: Change<T>, options: WriteOptions = {}): Promise<T | undefined> {
-    checkWriteOptions(options, 'update');
+  async update(id: string, change: Change<T>, options: UpdateOptions = {}): Promise<T | undefined> {
+    checkWriteOptions(options, 'update', ['keepExpiry']);
+    const { keepExpiry = false } = options;
+    if (typeof keepExpiry !== 'boolean') throw usageError('keepExpiry must be true or false.');
     if (typeof change !== 'function')
       throw usageError('update needs a function from the current value to the next.');
-    return this.#update(this.records.keyOf(id), change, () => options);
-  }
-
-  /** @internal `update`, with a ttl that depends on the value. */
-  async updateFor(
-    id: string,
-    change: Change<T>,
-    ttlFor: (next: T | undefined) => number | undefined,
-  ): Promise<T | undefined> {
-    return this.#update(this.records.keyOf(id), change, (next) => ({ ttl: ttlFor(next) }));
+    const written = await this.records.update(this.records.keyOf(id), async ({ value }) => ({
+      value: await change(value),
+      expiry: keepExpiry && value !== undefined ? {} : options,
+    }));
+    return written.value;
   }
 
   /** Gives an entry a new expiry. False if it is missing or expired. */
   async touch(id: string, options: { ttl: number } | { expiresAt: Date }): Promise<boolean> {
     if (!hasExpiry(options ?? {})) checkDuration(NaN, 'ttl');
+    checkWriteOptions(options, 'touch');
     return (await this.update(id, (current) => current, options)) !== undefined;
   }
 
-  /** Every value, in no order. Records that do not open are skipped, and `onError` hears of them. */
+  /** Every value, in no order. Records that do not open are skipped, and `onError` is called for each. */
   async *values(): AsyncGenerator<T, void> {
     for await (const { value } of this.records.readings()) yield value!;
   }
@@ -127,7 +142,7 @@ export class SealedStore<T = unknown> {
     }
   }
 
-  /** Moves every record to the current key, while others use the store. If it is stopped, run it again. */
+  /** Re-encrypts every record with the current key, while others use the store. If it is stopped, run it again. */
   async rotate(options: RotationOptions = {}): Promise<RotationProgress> {
     checkOptionNames(options, ['onProgress', 'signal'], 'rotate');
     checkFunction(options.onProgress, 'onProgress');
@@ -144,29 +159,17 @@ export class SealedStore<T = unknown> {
     return this.#table.purge();
   }
 
-  async #update(
-    key: string,
-    change: Change<T>,
-    expiryFor: (next: T | undefined) => WriteOptions,
-  ): Promise<T | undefined> {
-    const written = await this.records.update(key, async (seen) => {
-      const value = await change(seen.value);
-      return { value, expiry: value === undefined ? {} : expiryFor(value) };
-    });
-    return written.value;
-  }
-
   async #deleteIf(tested: Reading<T>, where: Condition<T>): Promise<void> {
     if (!(await where(tested.value!))) return;
-    let seen = tested;
-    while (!(await this.records.replace(seen, undefined))) {
-      const current = await this.records.readOrReport(seen.key);
-      if (current.value === undefined || !this.#wasOnlyRotated(seen, current)) return;
-      seen = current;
-    }
+    const isAsTested = (seen: Reading<T>): boolean =>
+      seen === tested || (seen.value !== undefined && this.#wasOnlyRotated(tested, seen));
+    await this.records.update(tested.key, (seen) => (isAsTested(seen) ? { value: undefined } : undefined), {
+      seen: tested,
+      read: (key) => this.records.readOrReport(key),
+    });
   }
 
-  /** A move to another key changes a record's bytes, and neither its value nor its expiry. */
+  /** Re-encryption changes a record's bytes, and neither its value nor its expiry. */
   #wasOnlyRotated(earlier: Reading<T>, later: Reading<T>): boolean {
     const [before, after] = [peek(earlier.record!), peek(later.record!)];
     if (before.keyId === after.keyId && before.suite === after.suite) return false;

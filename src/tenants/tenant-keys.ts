@@ -4,7 +4,7 @@ import { checkDuration, checkOptionNames } from '../base/option-checks.js';
 import { notify, warnOnce } from '../base/reporting.js';
 import { askProvider } from '../keys/key-source.js';
 import type { ListingKeyProvider } from '../keys/key.js';
-import { type SealedStore, checkStore } from '../store/sealed-store.js';
+import { STORE_OF, type SealedStore, checkStore } from '../store/sealed-store.js';
 import { TenantCache } from './cache.js';
 import { TenantProvider } from './provider.js';
 import {
@@ -56,7 +56,7 @@ export const DEFAULT_CACHE_FOR = 60_000;
 export class TenantKeys {
   readonly #cache: TenantCache;
   readonly #cacheFor: number;
-  readonly #onError: ((error: unknown) => void) | undefined;
+  readonly #store: SealedStore;
 
   constructor(options: TenantKeysOptions) {
     checkOptionNames(options, ['store', 'cacheFor', 'cacheSize', 'timeout'], 'TenantKeys');
@@ -68,7 +68,12 @@ export class TenantKeys {
       throw usageError('cacheSize must be a whole number of tenants, at least 1.');
     this.#cache = new TenantCache(store as SealedStore<TenantRecord>, { cacheFor, cacheSize, timeout });
     this.#cacheFor = cacheFor;
-    this.#onError = store.onError;
+    this.#store = store;
+  }
+
+  /** @internal */
+  [STORE_OF](): SealedStore {
+    return this.#store;
   }
 
   /** The tenant's keys, for `serializer.withKeys`. The first write makes them, and a read never does. */
@@ -176,7 +181,7 @@ export class TenantKeys {
     } catch (error) {
       const known = this.#cache.known(tenant);
       if (!known || known.state === 'absent') throw error;
-      notify(this.#onError, error);
+      notify(this.#store.onError, error);
       return known;
     }
   }

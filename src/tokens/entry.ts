@@ -49,8 +49,6 @@ export interface Entry<T> {
 /** An entry that expires looks deleted, so one that a load may come back to outlasts any likely outage. */
 const LEAST_KEEP_MS = 86_400_000;
 
-const UNCHANGED = Symbol('unchanged');
-
 /** `login/count/random`. The first release takes a generation for any text, and makes one that is only a login. */
 export function generationAfter(generation: string): string {
   const [login, count = 0] = generation.split('/');
@@ -133,19 +131,12 @@ export class TokenEntries<T> {
     id: string,
     change: (entry: Entry<T> | undefined) => Entry<T> | undefined,
   ): Promise<Entry<T> | undefined> {
-    let seen: Entry<T> | undefined;
-    const changeOrStop = (entry: Entry<T> | undefined): Entry<T> => {
-      seen = entry;
-      const next = change(entry);
-      if (!next) throw UNCHANGED;
-      return next;
-    };
-    try {
-      return await this.store.updateFor(id, changeOrStop, (entry) => this.ttlOf(entry!));
-    } catch (error) {
-      if (error === UNCHANGED) return seen;
-      throw error;
-    }
+    const { records } = this.store;
+    const outcome = await records.update(records.keyOf(id), (seen) => {
+      const value = change(seen.value);
+      return value && { value, expiry: { ttl: this.ttlOf(value) } };
+    });
+    return outcome.value;
   }
 
   ttlOf({ token, lease }: Entry<T>): number {

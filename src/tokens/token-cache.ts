@@ -3,16 +3,17 @@ import { SealpackError, usageError } from '../base/errors.js';
 import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../base/option-checks.js';
 import { isThenable } from '../base/sync-or-async.js';
 import { sleep, unlessAborted, within } from '../base/timers.js';
-import { type SealedStore, checkStore } from '../store/sealed-store.js';
+import { STORE_OF, type SealedStore, checkStore } from '../store/sealed-store.js';
+import { CLIENT_OPTIONS, type ClientOptions, storeOf } from '../store/store-options.js';
 import { type Entry, type Token, TokenEntries } from './entry.js';
 import { LeaseHolder } from './lease.js';
 import { filledIn, isFailedRefresh } from './results.js';
 import { type Load, UnsavedTokens } from './unsaved.js';
 
 /** Options of `new TokenCache`. Times are milliseconds. */
-export interface TokenCacheOptions {
-  /** Give the cache a namespace of its own. */
-  store: SealedStore;
+export interface TokenCacheOptions extends ClientOptions {
+  /** In place of a client: a store with a namespace of its own. */
+  store?: SealedStore;
   /** How long before expiry a token is refreshed. Default one minute, or half the token's life if that is less. */
   refreshAhead?: number;
   /** How long a loading process may be silent. After half as long again, another takes over. Default 5,000. */
@@ -84,8 +85,13 @@ export class TokenCache<T = unknown> {
   readonly #refreshes = new Map<string, Refresh<T>>();
 
   constructor(options: TokenCacheOptions) {
-    checkOptionNames(options, ['store', 'refreshAhead', 'lease', 'keepExpired', 'timeout'], 'TokenCache');
-    const { store, refreshAhead, lease = 5000, keepExpired = 30 * 86_400_000, timeout } = options;
+    checkOptionNames(
+      options,
+      ['store', 'refreshAhead', 'lease', 'keepExpired', 'timeout', ...CLIENT_OPTIONS],
+      'TokenCache',
+    );
+    const store = storeOf(options, { owner: 'TokenCache', namespace: 'tokens' });
+    const { refreshAhead, lease = 5000, keepExpired = 30 * 86_400_000, timeout } = options;
     checkStore(store, 'TokenCache');
     checkDuration(refreshAhead, 'refreshAhead', { orZero: true });
     checkDuration(lease, 'lease');
@@ -94,6 +100,11 @@ export class TokenCache<T = unknown> {
     this.#entries = new TokenEntries(store, { refreshAhead, lease, keepExpired });
     this.#unsaved = new UnsavedTokens(this.#entries);
     this.#timeout = timeout;
+  }
+
+  /** @internal */
+  [STORE_OF](): SealedStore {
+    return this.#entries.store as SealedStore;
   }
 
   /**

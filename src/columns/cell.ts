@@ -37,6 +37,15 @@ export function parseCell(text: string): Cell | undefined {
   return undefined;
 }
 
+/** True for a cell, and for a damaged one. */
+export function isTakenForCell(text: string): boolean {
+  try {
+    return parseCell(text) !== undefined;
+  } catch {
+    return true;
+  }
+}
+
 function hasHeader(bytes: Uint8Array): boolean {
   const cursor = new Cursor(bytes, MAGIC_LENGTH);
   try {

@@ -46,7 +46,7 @@ export async function renew(
       'Other cells have search terms, so no search would find this one. Give the search keys.',
     );
   }
-  const value = codec.valueOfPlaintext(stored.value);
+  const value = await runAsync(codec.valueOfPlaintext(stored.value, 'async'));
   const next = await runAsync(codec.seal(value, rules.bindRows ? stored.id : undefined, 'async'));
   return { kind: 'sealed', next };
 }

@@ -28,8 +28,13 @@ export interface SealedColumnOptions<T = string> {
   name: string;
   /** Makes the column searchable by equality. */
   search?: SearchOptions<T>;
-  /** Reads rows that are not yet sealed. A function, such as `JSON.parse`, turns their text into the value. */
-  readPlaintext?: boolean | ((text: string) => T);
+  /** Also reads rows that hold plaintext. A function, such as `JSON.parse`, turns their text into the value. */
+  readPlaintext?: boolean | ((text: string) => T | PromiseLike<T>);
+  /**
+   * Stops encrypting: `seal` returns plain text, and `migrate` decrypts the column. It needs `readPlaintext`. For values
+   * that are not strings, give a function that returns their text, such as `JSON.stringify`.
+   */
+  writePlaintext?: boolean | ((value: T) => string | PromiseLike<string>);
 }
 
 /** Options of `seal` and `open`. */
@@ -76,23 +81,36 @@ export class SealedColumn<T = Unstated> {
   readonly isSearchable: boolean;
   /** True if it has the `readPlaintext` option. */
   readonly readsPlaintext: boolean;
+  /** True if it has the `writePlaintext` option. */
+  readonly writesPlaintext: boolean;
   readonly #codec: CellCodec;
 
   constructor(options: SealedColumnOptions<NoInfer<T>>) {
-    checkOptionNames(options, ['serializer', 'name', 'search', 'readPlaintext'], 'SealedColumn');
-    const { name, search, readPlaintext = false } = options;
+    checkOptionNames(
+      options,
+      ['serializer', 'name', 'search', 'readPlaintext', 'writePlaintext'],
+      'SealedColumn',
+    );
+    const { name, search, readPlaintext = false, writePlaintext = false } = options;
     checkColumnName(name);
-    if (typeof readPlaintext !== 'boolean' && typeof readPlaintext !== 'function') {
-      throw usageError('readPlaintext must be true, false or a function.');
+    for (const [option, value] of Object.entries({ readPlaintext, writePlaintext })) {
+      if (typeof value !== 'boolean' && typeof value !== 'function') {
+        throw usageError(`${option} must be true, false or a function.`);
+      }
+    }
+    if (writePlaintext && !readPlaintext) {
+      throw usageError('writePlaintext needs readPlaintext, or the column could not read what it writes.');
     }
     this.name = name;
     this.isSearchable = search !== undefined;
     this.readsPlaintext = readPlaintext !== false;
+    this.writesPlaintext = writePlaintext !== false;
     this.#codec = new CellCodec({
       name,
       serializer: supplier(options.serializer, (value) => checkSerializer(value, 'SealedColumn')),
       search: search === undefined ? undefined : searchOf(name, search),
       readPlaintext,
+      writePlaintext,
     });
   }
 

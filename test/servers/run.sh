@@ -5,7 +5,9 @@ cd "$(dirname "$0")/../.."
 source test/apt.sh
 source test/conda.sh
 command -v chromium >/dev/null || need /usr/bin/chromium chromium
+need /usr/sbin/nginx nginx
+need /usr/sbin/pgbouncer pgbouncer
 need_from_conda vault vault
 npm run --silent build
 bash test/servers/install.sh
-bash test/servers/with-servers.sh npx vitest run --project servers "$@"
+bash test/servers/with-servers.sh --mariadb npx vitest run --project servers "$@"

@@ -1,4 +1,4 @@
-import { off, without } from '../fault.js';
+import { off } from '../fault.js';
 
 const SCAN = 'store/backends/redis/scan.ts';
 
@@ -8,7 +8,7 @@ export const FAULTS = [
     tests: ['test/store/embedded.test.ts'],
     faults: [
       ['store/backends/sql.ts', 'AND record = ?', 'AND ? IS NOT NULL'],
-      without('store/backends/sqlite.ts', 'AND record = swaps.expected'),
+      ['store/backends/sqlite.ts', 'AND record = ?', 'AND ? IS NOT NULL'],
     ],
   },
   {

@@ -16,6 +16,8 @@ const libraries = Object.values(manifest.exports)
   .filter((conditions) => conditions.default)
   .map((conditions) => entryOf(conditions.default));
 const command = entryOf(manifest.bin.sealpack);
+const { imports } = manifest;
+const [forNode, portable] = ['node', 'default'].map((name) => entryOf(imports['#platform'][name]));
 
 const compiled = mkdtempSync(join(tmpdir(), 'sealpack-build-'));
 try {
@@ -23,7 +25,7 @@ try {
     stdio: 'inherit',
   });
   rmSync('dist', { recursive: true, force: true });
-  await bundle(compiled, libraries, command);
+  await bundle(compiled, { libraries: [...libraries, portable], others: [command, forNode], imports });
   writeDeclarations(compiled, libraries);
   writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
   chmodSync(manifest.bin.sealpack, 0o755);

@@ -1,10 +1,10 @@
 // Joins tsc's modules into a few files, because Node spends more time on finding a module than on running it.
 // Rollup leaves names, comments and statements as they are, so dist/ reads like src/.
-import { isAbsolute, join, relative, sep } from 'node:path';
+import { isAbsolute, join, posix, relative, sep } from 'node:path';
 import { transform } from 'esbuild';
 import { rollup } from 'rollup';
+import { copyOf, filesToCopy } from './copies.mjs';
 import { save } from './save.mjs';
-import { isCopy, noticeOf, vendorPlugin } from './vendor.mjs';
 
 /** The entries and all that they import, directly or not. */
 function reachedFrom(entries, importsOf) {
@@ -18,7 +18,6 @@ function chunkChooser(coreEntry) {
   let core;
   return (id, { getModuleInfo }) => {
     core ??= reachedFrom([coreEntry], (module) => getModuleInfo(module).importedIds);
-    if (isCopy(id)) return id;
     return core.has(id) && id !== coreEntry ? 'shared/core' : undefined;
   };
 }
@@ -42,7 +41,7 @@ function sourceHeadings(compiled) {
     renderChunk(code, { modules }) {
       let headed = code;
       for (const [id, module] of Object.entries(modules)) {
-        if (!module.code || isCopy(id)) continue;
+        if (!module.code) continue;
         headed = headed.replace(module.code, () => `// src/${sourceOf(compiled, id)}\n${module.code}`);
       }
       return headed;
@@ -68,15 +67,30 @@ async function asCommonJs(sourcefile, source) {
   return code;
 }
 
-/** Writes the entries as ES modules to dist/, and all but the command as CommonJS to dist/cjs/. */
-export async function bundle(compiled, libraries, command) {
+/** The CommonJS build takes the `default` of each of the package's `imports`, which suits Jest's jsdom too. */
+function targetForRequire(specifier, imports) {
+  const copy = copyOf(specifier);
+  return copy ? `./dist/${copy}` : (imports[specifier]?.default ?? specifier);
+}
+
+function withImportsForRequire({ fileName, code, imports: specifiers }, imports) {
+  return specifiers.reduce((text, specifier) => {
+    const target = targetForRequire(specifier, imports);
+    const path = target.startsWith('./dist/')
+      ? `./${posix.relative(posix.dirname(`dist/${fileName}`), target)}`
+      : target;
+    return text.replaceAll(`from '${specifier}';`, `from '${path}';`);
+  }, code);
+}
+
+/** Writes the entries as ES modules to dist/, and `libraries` also as CommonJS to dist/cjs/. */
+export async function bundle(compiled, { libraries, others, imports }) {
   const input = Object.fromEntries(
-    [...libraries, command].map((entry) => [entry, join(compiled, `${entry}.js`)]),
+    [...libraries, ...others].map((entry) => [entry, join(compiled, `${entry}.js`)]),
   );
   const graph = await rollup({
     input,
     plugins: [
-      vendorPlugin,
       sourceHeadings(compiled),
       { name: 'other-packages', resolveId: (id) => (id.startsWith('.') || isAbsolute(id) ? null : false) },
     ],
@@ -92,7 +106,6 @@ export async function bundle(compiled, libraries, command) {
     format: 'es',
     manualChunks: chunkChooser(input.index),
     chunkFileNames: (chunk) => fileNameOf(compiled, chunk),
-    banner: ({ name }) => noticeOf(name),
     minifyInternalExports: false,
     hoistTransitiveImports: false,
   });
@@ -102,8 +115,14 @@ export async function bundle(compiled, libraries, command) {
     (name) =>
       [...chunks.get(name).imports, ...chunks.get(name).dynamicImports].filter((id) => chunks.has(id)),
   );
-  for (const { fileName, code } of output) {
-    save(join('dist', fileName), code);
-    if (forRequire.has(fileName)) save(join('dist/cjs', fileName), await asCommonJs(fileName, code));
+  for (const { fileName, code } of output) save(join('dist', fileName), code);
+  const required = output.filter(({ fileName }) => forRequire.has(fileName));
+  for (const chunk of required) {
+    const code = withImportsForRequire(chunk, imports);
+    save(join('dist/cjs', chunk.fileName), await asCommonJs(chunk.fileName, code));
   }
+  for (const { fileName, code, notice } of filesToCopy([
+    ...new Set(required.flatMap((chunk) => chunk.imports)),
+  ]))
+    save(join('dist/cjs', fileName), notice + (await asCommonJs(fileName, code)));
 }

@@ -1,4 +1,4 @@
-import { addExtension, pack, unpack } from 'msgpackr/index-no-eval';
+import { addExtension, pack, unpack } from 'msgpackr';
 import { describe, expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { Keyring, Serializer, defineClass, generateKey, inspect, toText } from '../src/index.js';

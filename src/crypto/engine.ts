@@ -2,7 +2,7 @@
 import { totalLength } from '../base/bytes.js';
 import { warnOnce } from '../base/reporting.js';
 import type { Aead } from './aead.js';
-import { agreesWithNoble } from './self-test.js';
+import { passesSelfTest } from './self-test.js';
 import type { Suite, SuiteName } from './suites.js';
 
 /** Another implementation of a cipher suite, such as `sodiumEngine`. It gives the same bytes as the default. */
@@ -20,7 +20,7 @@ const OPENSSL_OVER_ENGINE_FROM = 32 * 1024;
 const passed = new WeakMap<Suite | Engine, boolean>();
 
 function opensslWorks(suite: Suite): boolean {
-  if (!passed.has(suite)) passed.set(suite, agreesWithNoble(suite, suite.openssl));
+  if (!passed.has(suite)) passed.set(suite, passesSelfTest(suite, suite.openssl));
   return passed.get(suite)!;
 }
 
@@ -28,7 +28,7 @@ function engineWorks(engine: Engine, suite: Suite): boolean {
   if (!passed.has(engine))
     passed.set(
       engine,
-      agreesWithNoble(suite, (key) => engine.createAead(key)),
+      passesSelfTest(suite, (key) => engine.createAead(key)),
     );
   if (passed.get(engine)) return true;
   warnOnce(
@@ -41,13 +41,13 @@ function engineWorks(engine: Engine, suite: Suite): boolean {
 /** The suite under one key, on the faster engine for each size. */
 export function createAead(suite: Suite, key: Uint8Array, engine?: Engine): Aead {
   const usesEngine = engine?.suite === suite.name && engineWorks(engine, suite);
-  const small = usesEngine ? engine.createAead(key) : suite.portable(key);
   const largeFrom = usesEngine ? OPENSSL_OVER_ENGINE_FROM : suite.opensslFrom;
+  let small: Aead | undefined;
   let large: Aead | undefined;
+  const forSmall = (): Aead => (small ??= usesEngine ? engine.createAead(key) : suite.portable(key));
+  const forLarge = (): Aead => (large ??= opensslWorks(suite) ? suite.openssl(key) : forSmall());
   function engineFor(associated: readonly Uint8Array[], data: Uint8Array): Aead {
-    if (totalLength(associated) + data.length < largeFrom) return small;
-    large ??= opensslWorks(suite) ? suite.openssl(key) : small;
-    return large;
+    return totalLength(associated) + data.length < largeFrom ? forSmall() : forLarge();
   }
   return {
     seal: (nonce, associated, data) => engineFor(associated, data).seal(nonce, associated, data),

@@ -1,6 +1,7 @@
 // The suites on node:crypto. They give the same bytes as portable.ts.
 import type * as NodeCrypto from 'node:crypto';
 import { hchacha } from '@noble/ciphers/chacha.js';
+import { nodeCrypto } from '#platform';
 import { release } from '../base/wiping.js';
 import { type Aead, TAG_LENGTH } from './aead.js';
 import { xaesKeyBlocks } from './portable.js';
@@ -9,11 +10,6 @@ import { xaesKeyBlocks } from './portable.js';
 const PIECE_LENGTH = 256 * 1024;
 // GCM would accept a 4-byte tag without this.
 const FULL_TAG = { authTagLength: TAG_LENGTH };
-
-/** Asked for at run time, so that bundlers for browsers and Workers never see the import. */
-function nodeCrypto(): typeof NodeCrypto {
-  return globalThis.process.getBuiltinModule('node:crypto');
-}
 
 /** Gives the key and 12-byte nonce for one record. The caller wipes the key. */
 type Extend = (nonce: Uint8Array) => { key: Uint8Array; nonce: Uint8Array };

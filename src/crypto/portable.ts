@@ -1,7 +1,8 @@
-// The suites in plain JavaScript, from @noble/ciphers. They run everywhere.
-import { cmac, gcm } from '@noble/ciphers/aes.js';
+// The suites in plain JavaScript, from @noble/ciphers.
 import { xchacha20poly1305 } from '@noble/ciphers/chacha.js';
+import { nobleAes } from '#platform';
 import { joinBytes } from '../base/bytes.js';
+import { usageError } from '../base/errors.js';
 import { type Aead, TAG_LENGTH, joinedChunks } from './aead.js';
 
 export function portableXChaCha(key: Uint8Array): Aead {
@@ -31,6 +32,11 @@ export function xaesKeyBlocks(nonce: Uint8Array): Uint8Array {
 }
 
 export function portableXaes(key: Uint8Array): Aead {
+  if (!nobleAes)
+    throw usageError(
+      "The xaes-256-gcm suite needs AES from node:crypto, and this runtime's failed its self-test.",
+    );
+  const { cmac, gcm } = nobleAes;
   function run(
     direction: 'encrypt' | 'decrypt',
     nonce: Uint8Array,

@@ -1,6 +1,6 @@
 // Trees ⇄ MessagePack. This is the only file that calls msgpackr.
-// Its default build has a `new Function`, which edge runtimes refuse to load.
-import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE, Unpackr } from 'msgpackr/index-no-eval';
+// Node gets its native string decoder. Bundles and other runtimes get its build without `new Function`.
+import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE, Unpackr } from '#msgpackr';
 import { malformed } from '../base/errors.js';
 import { Cursor, arrayHeader, binaryHeader } from './framing.js';
 import { PAGE_TOKENS, type Token, type Tree, type TreeSource, type Trees } from './trees.js';
@@ -104,6 +104,8 @@ export function scanTree(cursor: Cursor): TreeSpan {
   return span;
 }
 
+const NIL = Uint8Array.of(0xc0);
+
 /** Decodes a scanned tree. msgpackr adds a property to `bytes`, so pass a view of your own. */
 export class TreeDecoder implements TreeSource {
   readonly tokenCount: number;
@@ -129,6 +131,9 @@ export class TreeDecoder implements TreeSource {
     } catch {
       // msgpackr's errors quote the data.
       throw malformed('its values cannot be decoded');
+    } finally {
+      // msgpackr holds on to its last input, and to the strings in it, until its next call.
+      unpackr.unpack(NIL);
     }
   }
 

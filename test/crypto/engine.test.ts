@@ -34,6 +34,10 @@ test('an engine that fails its self-test never sees a real key, and gets one war
     () => ({ seal() {} }),
     (sound) => ({ open: (...given) => (sound.open(...given), true) }),
     (sound) => ({ open: (nonce, associated, data) => sound.open(nonce, associated, data.slice()) }),
+    (sound) => ({
+      seal: (nonce, associated, data) => (sound.seal(nonce, associated, data), (data[0] ^= 1)),
+      open: (nonce, associated, data) => ((data[0] ^= 1), sound.open(nonce, associated, data)),
+    }),
     () => ({ open: () => false }),
     () => ({ seal: () => JSON.parse('') }),
   ];

@@ -1,8 +1,11 @@
 import { shake128 } from '@noble/hashes/sha3.js';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { NoncePool } from '../../src/crypto/nonce-pool.js';
-import { agreesWithNoble } from '../../src/crypto/self-test.js';
+import { passesSelfTest } from '../../src/crypto/self-test.js';
 import { SUITES } from '../../src/crypto/suites.js';
+
+// The platform that has both engines of each suite.
+vi.mock('../../src/base/platform-node.js', () => import('../../src/base/platform-portable.js'));
 
 const text = (string) => new TextEncoder().encode(string);
 const hex = (bytes) => Buffer.from(bytes).toString('hex');
@@ -56,10 +59,13 @@ test.each(['portable', 'openssl'])(
 );
 
 describe.each(SUITES)('$name', (suite) => {
-  test('runs on OpenSSL here', () => expect(agreesWithNoble(suite, suite.openssl)).toBe(true));
+  test('runs on OpenSSL here', () => expect(passesSelfTest(suite, suite.openssl)).toBe(true));
+
+  test('has the known answer that noble gives', () =>
+    expect(passesSelfTest(suite, suite.portable)).toBe(true));
 
   test('is not run on an OpenSSL that disagrees', () => {
-    expect(agreesWithNoble(suite, SUITES.find((other) => other !== suite).openssl)).toBe(false);
+    expect(passesSelfTest(suite, SUITES.find((other) => other !== suite).openssl)).toBe(false);
   });
 
   test.each([0, 1, 15, 16, 63, 64, 1000, 262_144, 600_001])(

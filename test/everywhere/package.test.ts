@@ -69,29 +69,73 @@ test.for([
   },
 );
 
-/** What a bundler finds in these entry points: our files, and what they import from elsewhere. */
-function graphOf(names) {
-  const { metafile } = buildSync({
-    absWorkingDir: installed,
-    entryPoints: names.map((name) => manifest.exports[name.replace('sealpack', '.')].default),
+/** Bundles these entry points with their dependencies. Gives the code, the files in it, and what it still imports. */
+function bundleOf(names, options) {
+  const { metafile, outputFiles, warnings } = buildSync({
+    absWorkingDir: packed.folder,
+    stdin: {
+      contents: names.map((name, index) => `export * as e${index} from '${name}';`).join(''),
+      resolveDir: packed.folder,
+    },
     bundle: true,
-    packages: 'external',
+    minifyWhitespace: true,
     format: 'esm',
-    outdir: 'unused',
     write: false,
     metafile: true,
+    ...options,
   });
-  const imports = Object.values(metafile.outputs).flatMap((file) => file.imports);
-  return { files: Object.keys(metafile.inputs), outside: [...new Set(imports.map(({ path }) => path))] };
+  expect(warnings).toEqual([]);
+  const outside = Object.values(metafile.outputs).flatMap((file) => file.imports.map(({ path }) => path));
+  return { code: outputFiles[0].text, files: Object.keys(metafile.inputs).join('\n'), outside };
 }
 
-test('the core imports no package and nothing of Node', () => {
-  expect(graphOf(['sealpack']).outside).toEqual([]);
+const MAKES_CODE = /\b(?:Function|eval)\(/;
+const forNode = ['node', 'wrappers', 'express-session', 'config'].map((name) => `sealpack/${name}`);
+
+test.for([
+  ['a browser', { platform: 'browser' }],
+  ['Workers', { platform: 'node', conditions: ['workerd'] }],
+  ["Next.js's edge runtime", { platform: 'node', conditions: ['edge-light'] }],
+  ['an unknown runtime', { platform: 'neutral', mainFields: ['main'] }],
+])('a bundle for %s imports nothing of Node, and makes no code from a string', ([, options]) => {
+  const { code, outside } = bundleOf(
+    standalone.filter((name) => !forNode.includes(name)),
+    options,
+  );
+  expect([outside, MAKES_CODE.test(code)]).toEqual([[], false]);
 });
 
-test('the entry points that are not for Node import only the cookie parser', () => {
-  const forNode = ['node', 'wrappers', 'express-session'].map((name) => `sealpack/${name}`);
-  expect(graphOf(standalone.filter((name) => !forNode.includes(name))).outside).toEqual(['cookie']);
+test("a bundle for Node has Node's zlib and AES, and no addon", () => {
+  const { code, files, outside } = bundleOf(['sealpack'], { platform: 'node' });
+  expect(outside.toSorted()).toEqual(['node:crypto', 'node:zlib']);
+  expect(files).not.toMatch(/fflate|aes\.js|msgpackr-extract/);
+  expect(MAKES_CODE.test(code)).toBe(false);
+});
+
+test('Node runs the installed packages, with the addon, and loads neither fflate nor the AES of noble', async () => {
+  packed.write(
+    'loaded.js',
+    `import { Session } from 'node:inspector';
+    const session = new Session();
+    session.connect();
+    session.on('Debugger.scriptParsed', ({ params }) => console.log(params.url));
+    session.post('Debugger.enable');
+    const { Keyring, Serializer, generateKey } = await import('sealpack');
+    const serializer = new Serializer({ keys: new Keyring([generateKey()]), suite: 'xaes-256-gcm' });
+    console.log(serializer.deserializeSync(serializer.serializeSync('it works', { compress: true })));`,
+  );
+  const loaded = await packed.run(NODE_20, ['loaded.js']);
+  for (const text of ['node_modules/@noble/ciphers/chacha.js', 'node_modules/msgpackr-extract/', 'it works'])
+    expect(loaded).toContain(text);
+  expect(loaded).not.toMatch(/fflate|ciphers\/aes\.js|vendor|no-eval/);
+});
+
+test('Deno needs no permission to load sealpack', async () => {
+  packed.write('bare.js', "import { Serializer } from 'sealpack'; console.log(Serializer.name);");
+  const env = { DENO_NO_UPDATE_CHECK: '1' };
+  expect(await packed.run(tool('.bin/deno'), ['run', '--no-prompt', 'bare.js'], { env })).toBe(
+    'Serializer\n',
+  );
 });
 
 test.for(['dist', 'dist/cjs'])('all entry points in %s share one copy of the core', (folder) => {
@@ -134,55 +178,26 @@ test('the build keeps every branch of the source', () => {
     .filter((name) => /(?<!\.d)\.ts$/.test(name))
     .map((name) => readFileSync(join(root, 'src', name), 'utf8'));
   const built = Object.entries(filesIn(installed))
-    .filter(([name]) => /^dist\/(?!cjs|vendor).*\.js$/.test(name))
+    .filter(([name]) => /^dist\/(?!cjs).*\.js$/.test(name))
     .map(([, text]) => text);
   expect(branchesIn(built)).toEqual(branchesIn(sources));
 });
 
-test('nothing that an entry point loads makes code from a string', () => {
-  for (const file of graphOf(entries).files) {
-    const { code } = transformSync(readFileSync(join(installed, file), 'utf8'), { minifyWhitespace: true });
-    expect(/\b(?:Function|eval)\(/.test(code), file).toBe(false);
+test('dependencies have ordinary ranges', () => {
+  expect(Object.values(manifest.dependencies).filter((range) => !range.startsWith('^'))).toEqual([]);
+});
+
+test('only the CommonJS build holds copies, of noble alone, each with its version and licence', () => {
+  const copies = Object.entries(filesIn(installed)).filter(([name]) => name.includes('vendor'));
+  expect(copies.length).toBeGreaterThan(0);
+  for (const [file, text] of copies) {
+    const [, name] = /^dist\/cjs\/vendor\/(@noble\/\w+)\//.exec(file);
+    const read = (path) => readFileSync(join(root, 'node_modules', name, path), 'utf8');
+    expect(text).toContain(
+      `/*! ${name} ${JSON.parse(read('package.json')).version}\n\n${read('LICENSE').trim()}\n*/`,
+    );
   }
 });
-
-test('fflate and AES fill their tables on first use, and that may be a Sync call', async () => {
-  packed.write(
-    'lazy.js',
-    `// fflate has a table of 32,768 short numbers, and AES has eight of 256 words.
-    const made = { fflate: 0, aes: 0 };
-    function count(type, length, name) {
-      globalThis[type] = new Proxy(globalThis[type], {
-        construct(target, parameters) {
-          if (parameters[0] === length) made[name] = 1;
-          return new target(...parameters);
-        },
-      });
-    }
-    count('Uint16Array', 32768, 'fflate');
-    count('Int32Array', 256, 'aes');
-    // Without it, sealpack has only its portable AES.
-    delete process.getBuiltinModule;
-    const { Keyring, Serializer, generateKey } = await import('sealpack');
-    const keys = new Keyring([generateKey()]);
-    for (const [suite, compress] of [[undefined, false], [undefined, true], ['xaes-256-gcm', false]]) {
-      const serializer = new Serializer({ keys, suite });
-      console.log(serializer.deserializeSync(serializer.serializeSync('a', { compress })), made.fflate, made.aes);
-    }`,
-  );
-  expect(await packed.run(NODE_20, ['lazy.js'], { env: { FORCE_COLOR: '0' } })).toBe('a 0 0\na 1 0\na 1 1\n');
-});
-
-test.for(['@noble/ciphers', '@noble/hashes', 'fflate', 'msgpackr'])(
-  'the copy of %s carries its licence, and is of the version that an audit sees',
-  (name) => {
-    const licence = readFileSync(join(packed.folder, 'node_modules', name, 'LICENSE'), 'utf8').trim();
-    const notice = `/*! ${name} ${manifest.dependencies[name]}\n\n${licence}\n*/`;
-    const file = `vendor/${name.startsWith('@noble') ? 'noble' : name}.js`;
-    for (const folder of ['dist', 'dist/cjs'])
-      expect(readFileSync(join(installed, folder, file), 'utf8')).toContain(notice);
-  },
-);
 
 test('a build from a fresh clone gives the same files as the tarball', () => {
   const [ours, theirs] = [installed, join(cloned.folder, 'node_modules/sealpack')].map(filesIn);

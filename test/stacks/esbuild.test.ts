@@ -1,4 +1,4 @@
-import { readFileSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { beforeAll, expect, test } from 'vitest';
@@ -71,8 +71,5 @@ test.for(Object.keys(FORMATS))(
       answers.push((await visit(path)).text);
     expect(answers).toEqual(['1', '2', '2', '', '1', '"aaaa"', '1']);
     expect((await visit('/wrappers')).text).toContain('awsKms');
-    expect(readFileSync(join(folder, outfile), 'utf8')).toMatch(
-      /msgpackr \d[^*]+Permission is hereby granted/,
-    );
   },
 );

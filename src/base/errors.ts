@@ -94,6 +94,9 @@ export function isBadRecord(error: unknown): error is SealpackError {
     'ERR_KEY_PROVIDER',
     'ERR_KEY_INVALID',
     'ERR_TIMEOUT',
+    'ERR_REFRESH_PAUSED',
+    'ERR_SESSION_ENDED',
+    'ERR_KEY_IN_USE',
     'ERR_USAGE',
   ];
   return error instanceof SealpackError && !elsewhere.includes(error.code);

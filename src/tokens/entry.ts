@@ -1,4 +1,4 @@
-// What the store holds for one token id. The first release reads and writes the same entries.
+// What the store holds for one token id. Releases 1.0 and 1.1 read and write the same entries.
 //
 // The token is in one of these states, by the serializer's clock:
 //
@@ -14,6 +14,11 @@
 //   lapsed    after `until`              its holder has died, or is cut off and has the only good token
 //   claimed   held, and has `from`       taken over from a lapsed holder, who may still take it back or store
 //   stuck     held, and has `isStuck`    its holder has a token that cannot be stored; the others get an error
+//
+// Each refresh that gives no valid token counts as a failure, until one succeeds. By the serializer's clock:
+//
+//   retrying  no `retryAt`, or after it   the next call refreshes
+//   paused    before `retryAt`            nobody takes the lease; callers get a valid token, or an error at once
 //
 // unsaved.ts has the states of a token that `load` returned and the store does not have yet.
 import type { SealedStore } from '../store/sealed-store.js';
@@ -34,8 +39,14 @@ export interface Lease {
   isStuck?: true;
 }
 
+export interface Failures {
+  /** How many refreshes in a row have failed. */
+  failures?: number;
+  retryAt?: number;
+}
+
 /** The token and the right to replace it share one record, so that one swap covers both. */
-export interface Entry<T> {
+export interface Entry<T> extends Failures {
   /** Changes with each token and after a delete. A load that began in another generation is not stored. */
   generation: string;
   token?: Token<T>;
@@ -49,7 +60,15 @@ export interface Entry<T> {
 /** An entry that expires looks deleted, so one that a load may come back to outlasts any likely outage. */
 const LEAST_KEEP_MS = 86_400_000;
 
-/** `login/count/random`. The first release takes a generation for any text, and makes one that is only a login. */
+const IMMEDIATE_RETRIES = 4;
+const FIRST_PAUSE_MS = 1000;
+const LONGEST_PAUSE_MS = 60_000;
+
+export function withoutFailures<T>({ failures, retryAt, ...entry }: Entry<T>): Entry<T> {
+  return entry;
+}
+
+/** `login/count/random`. Release 1.0 takes a generation for any text, and makes one that is only a login. */
 export function generationAfter(generation: string): string {
   const [login, count = 0] = generation.split('/');
   return `${login}/${Number(count) + 1}/${crypto.randomUUID()}`;
@@ -102,6 +121,19 @@ export class TokenEntries<T> {
     return token !== undefined && this.#now() < this.#keepUntil(token);
   }
 
+  /** Milliseconds until a refresh may be tried, or 0. */
+  pauseLeft(entry: Entry<T> | undefined): number {
+    return Math.max((entry?.retryAt ?? -Infinity) - this.#now(), 0);
+  }
+
+  /** The count and the pause after one more failure. */
+  afterFailure(entry: Failures): Failures {
+    const failures = (entry.failures ?? 0) + 1;
+    if (failures <= IMMEDIATE_RETRIES) return { failures };
+    const pause = Math.min(FIRST_PAUSE_MS * 2 ** (failures - IMMEDIATE_RETRIES - 1), LONGEST_PAUSE_MS);
+    return { failures, retryAt: this.#now() + pause };
+  }
+
   validFor(value: T, ttl: number): Token<T> {
     const asked = this.#refreshAhead ?? Math.min(60_000, ttl / 2);
     const expiresAt = this.#now() + ttl;
@@ -126,7 +158,7 @@ export class TokenEntries<T> {
     return { holder, until: Date.now() + this.leaseTime };
   }
 
-  /** Changes an entry by compare-and-swap, and gives the outcome. If `change` returns nothing, nothing is written. */
+  /** Changes an entry by compare-and-swap, and returns the outcome. If `change` returns nothing, nothing is written. */
   async change(
     id: string,
     change: (entry: Entry<T> | undefined) => Entry<T> | undefined,

@@ -15,6 +15,7 @@ export class LeaseHolder<T> {
   }
 
   mayTake(entry: Entry<T> | undefined): boolean {
+    if (this.#entries.pauseLeft(entry) > 0) return false;
     return !isHeld(entry?.lease) || belongsTo(entry.lease, this.name);
   }
 
@@ -51,10 +52,13 @@ export class LeaseHolder<T> {
     }
   }
 
-  /** Gives the entry as it is afterwards, or undefined if the store failed. The lease then lapses. */
-  release(): Promise<Entry<T> | undefined> {
-    const lease = { holder: this.name, until: 0 };
-    return this.#change((entry) => (entry?.lease?.holder === this.name ? { ...entry, lease } : undefined));
+  /** Counts a failure and frees the lease. Returns the entry, or undefined if the store failed: the lease then lapses. */
+  fail({ keepsLease }: { keepsLease: boolean }): Promise<Entry<T> | undefined> {
+    return this.#change((entry) => {
+      if (entry?.lease?.holder !== this.name) return undefined;
+      const lease = keepsLease ? entry.lease : { holder: this.name, until: 0 };
+      return { ...entry, ...this.#entries.afterFailure(entry), lease };
+    });
   }
 
   async #change(change: (entry?: Entry<T>) => Entry<T> | undefined): Promise<Entry<T> | undefined> {

@@ -48,19 +48,20 @@ export function storableCopy(value: unknown, serializer: Serializer): unknown {
 }
 
 /**
- * True if a value that came without a ttl is the answer to a failed refresh, such as `{ error: 'busy' }`: it lacks
- * some text that the previous token has, and renews none. It must not replace a refresh token that is unspent.
+ * True if a value that came without a ttl is the answer to a failed refresh, such as `{ error: 'busy' }`: it lacks a
+ * field of the previous token, and changes none of its text. It must not replace a refresh token that is unspent.
  */
 export function isFailedRefresh(value: unknown, previous: unknown): boolean {
-  const [texts, numbers] = [new Set<string>(), new Set<string>()];
+  let [lacksField, changesText] = [false, false];
   const seen = new Set<object>();
   function compare(before: unknown, after: unknown): void {
-    if (isText(before)) texts.add(isText(after) ? fateOf(before, after) : 'lacking');
-    else if (isNumber(before)) numbers.add(isNumber(after) ? fateOf(before, after) : 'lacking');
-    else if (isObject(before) && !(before instanceof Date) && !seen.has(before)) {
+    if (isEmpty(before)) return;
+    if (isText(before) && isText(after)) changesText ||= String(before) !== String(after);
+    else if (isEmpty(after) || typeof before !== typeof after) lacksField = true;
+    else if (isObject(before) && !seen.has(before)) {
       seen.add(before);
-      const parts = isObject(after) ? partsOf(after) : undefined;
-      for (const [name, part] of partsOf(before)) compare(part, parts?.get(name));
+      const parts = partsOf(after as object);
+      for (const [name, part] of partsOf(before)) compare(part, parts.get(name));
     }
   }
   try {
@@ -69,16 +70,14 @@ export function isFailedRefresh(value: unknown, previous: unknown): boolean {
     // What cannot be looked into is kept.
     return false;
   }
-  // Beside text, a number is a time or a count, and may change with no refresh.
-  const fates = texts.size > 0 ? texts : numbers;
-  return fates.has('lacking') && !fates.has('renewed');
+  return lacksField && !changesText;
 }
 
 /** Plain data that came without a ttl, with what it lacks taken from the previous token. */
 export function filledIn<T>(value: T, previous: unknown): T {
   const copies = new Map<object, object>();
   function fill(after: unknown, before: unknown): unknown {
-    if (after === undefined || after === null || after === '') return before ?? after;
+    if (isEmpty(after)) return before ?? after;
     if (!isPlain(after) || !isObject(before) || Symbol.iterator in before) return after;
     if (copies.has(after)) return copies.get(after);
     const filled: Record<string, unknown> = { ...after };
@@ -114,16 +113,12 @@ function transientOf(object: object): ReadonlySet<string | symbol> | undefined {
   return declaredPlan(Object.getPrototypeOf(object))?.transient;
 }
 
-function fateOf(before: unknown, after: unknown): 'same' | 'renewed' {
-  return String(before) === String(after) ? 'same' : 'renewed';
+function isEmpty(value: unknown): boolean {
+  return value === undefined || value === null || value === '';
 }
 
 function isText(value: unknown): boolean {
   return (typeof value === 'string' || value instanceof Uint8Array) && value.length > 0;
-}
-
-function isNumber(value: unknown): boolean {
-  return Number.isFinite(value) || typeof value === 'bigint';
 }
 
 function isPlain(value: unknown): value is object {

@@ -5,7 +5,7 @@ import { isThenable } from '../base/sync-or-async.js';
 import { sleep, unlessAborted, within } from '../base/timers.js';
 import { STORE_OF, type SealedStore, checkStore } from '../store/sealed-store.js';
 import { CLIENT_OPTIONS, type ClientOptions, storeOf } from '../store/store-options.js';
-import { type Entry, type Token, TokenEntries } from './entry.js';
+import { type Entry, type Token, TokenEntries, withoutFailures } from './entry.js';
 import { LeaseHolder } from './lease.js';
 import { filledIn, isFailedRefresh } from './results.js';
 import { type Load, UnsavedTokens } from './unsaved.js';
@@ -20,7 +20,7 @@ export interface TokenCacheOptions extends ClientOptions {
   lease?: number;
   /** How long an expired token is kept for `load`, which may need its refresh token. Default 30 days. */
   keepExpired?: number;
-  /** How long `load` may take. Then its signal aborts, and its callers get ERR_TIMEOUT. Default no limit. */
+  /** How long `load` may take. Then its signal aborts, and its callers get ERR_TIMEOUT. Default two minutes. */
   timeout?: number;
 }
 
@@ -51,9 +51,9 @@ interface Request<T> {
   id: string;
   load: AbortableTokenLoader<T>;
   /** For its own load. */
-  timeout: number | undefined;
+  timeout: number;
   /** For the load of another call or process. */
-  patience: number | undefined;
+  waitTimeout: number | undefined;
 }
 
 interface Progress {
@@ -61,7 +61,7 @@ interface Progress {
   /** The calls that share the refresh, and have not timed out. */
   callers: number;
   /** A record under the keys of the call that started it. */
-  witness: Promise<Uint8Array>;
+  keyProof: Promise<Uint8Array>;
 }
 
 type EntryWithToken<T> = Entry<T> & { token: Token<T> };
@@ -73,14 +73,15 @@ interface Refresh<T> {
   outcome: Promise<EntryWithToken<T>>;
 }
 
+const DEFAULT_TIMEOUT_MS = 120_000;
 /** How long a call waits for a refresh while it has a valid token to return. */
-const PATIENCE_MS = 1000;
+const LONGEST_WAIT_MS = 1000;
 
 /** Caches tokens in a store, and lets only one process at a time load each. */
 export class TokenCache<T = unknown> {
   readonly #entries: TokenEntries<T>;
   readonly #unsaved: UnsavedTokens<T>;
-  readonly #timeout: number | undefined;
+  readonly #timeout: number;
   /** Calls in this process share one refresh for each id. */
   readonly #refreshes = new Map<string, Refresh<T>>();
 
@@ -91,7 +92,12 @@ export class TokenCache<T = unknown> {
       'TokenCache',
     );
     const store = storeOf(options, { owner: 'TokenCache', namespace: 'tokens' });
-    const { refreshAhead, lease = 5000, keepExpired = 30 * 86_400_000, timeout } = options;
+    const {
+      refreshAhead,
+      lease = 5000,
+      keepExpired = 30 * 86_400_000,
+      timeout = DEFAULT_TIMEOUT_MS,
+    } = options;
     checkStore(store, 'TokenCache');
     checkDuration(refreshAhead, 'refreshAhead', { orZero: true });
     checkDuration(lease, 'lease');
@@ -109,6 +115,7 @@ export class TokenCache<T = unknown> {
 
   /**
    * A valid token, from the cache or from `load`. If a refresh fails, a token that is still valid is returned.
+   * After repeated failures all processes pause, and a call with no valid token gets ERR_REFRESH_PAUSED.
    * What `load` returns is kept for the next load, also if it cannot be stored now or as it is.
    */
   async get<V extends T = T>(
@@ -126,7 +133,7 @@ export class TokenCache<T = unknown> {
       id,
       load: load as AbortableTokenLoader<unknown> as AbortableTokenLoader<T>,
       timeout,
-      patience: options.timeout,
+      waitTimeout: options.timeout,
     });
     return (signal ? unlessAborted(signal, getting) : getting) as Promise<V>;
   }
@@ -146,23 +153,25 @@ export class TokenCache<T = unknown> {
   /**
    * For a 401: the next `get` refreshes, and its `load` still gets the token as `previous`. With `isRejected`, that
    * happens only if the cached token is the one that was rejected, so many callers cause one refresh.
-   * True if this call ended a valid token.
+   * It also ends a pause. True if this call ended a valid token.
    */
   async expire(id: string, isRejected?: (value: T) => boolean): Promise<boolean> {
     checkFunction(isRejected, 'isRejected');
-    const isToExpire = (token: Token<T>): boolean => {
-      if (!this.#entries.isValid(token)) return false;
-      const verdict = isRejected ? isRejected(token.value) : true;
+    const isMeant = (token: Token<T> | undefined): boolean => {
+      const verdict = isRejected && token ? isRejected(token.value) : true;
       // A promise would pass for true, and end each new token too.
       if (isThenable(verdict)) throw usageError('isRejected must answer true or false, not with a promise.');
       return Boolean(verdict);
     };
-    const wasInMemory = this.#unsaved.expire(id, isToExpire);
+    const wasInMemory = this.#unsaved.expire(id, (token) => this.#entries.isValid(token) && isMeant(token));
     await this.#unsaved.save(id);
     let wasStored = false;
     await this.#entries.change(id, (entry) => {
-      wasStored = entry?.token !== undefined && isToExpire(entry.token);
-      return wasStored ? { ...entry!, token: this.#entries.expired(entry!.token!) } : undefined;
+      const isValid = this.#entries.isValid(entry?.token);
+      const isToChange = entry !== undefined && (isValid || 'failures' in entry) && isMeant(entry.token);
+      wasStored = isToChange && isValid;
+      if (!isToChange) return undefined;
+      return withoutFailures(isValid ? { ...entry, token: this.#entries.expired(entry.token!) } : entry);
     });
     return wasInMemory || wasStored;
   }
@@ -186,6 +195,10 @@ export class TokenCache<T = unknown> {
     const entry = await this.#unsaved.read(request.id);
     const token = entry?.token;
     if (this.#entries.isFresh(token)) return token!.value;
+    if (this.#entries.pauseLeft(entry) > 0) {
+      if (this.#entries.isValid(token)) return token!.value;
+      throw this.#paused(entry!);
+    }
 
     const replaces = token && entry.generation;
     const running = this.#refreshes.get(request.id);
@@ -200,20 +213,20 @@ export class TokenCache<T = unknown> {
     });
     if (!this.#entries.isValid(token)) return refreshed;
     const fallBack = (): T | Promise<T> => (this.#entries.isValid(token) ? token!.value : refreshed);
-    return within(PATIENCE_MS, refreshed.catch(fallBack), fallBack);
+    return within(LONGEST_WAIT_MS, refreshed.catch(fallBack), fallBack);
   }
 
   /** A provider may follow the request. A caller with another tenant's keys must not share this one's token. */
   async #join(refresh: Refresh<T>, request: Request<T>): Promise<EntryWithToken<T>> {
-    const opening = refresh.progress.witness.then((record) =>
+    const opening = refresh.progress.keyProof.then((record) =>
       this.#entries.store.serializer.deserialize(record),
     );
     return (await Promise.all([waitFor(refresh, request, false), opening]))[0];
   }
 
   #startRefresh(request: Request<T>, replaces: string | undefined): Refresh<T> {
-    const witness = this.#entries.store.serializer.serialize(null);
-    const progress: Progress = { stage: 'waiting', callers: 0, witness };
+    const keyProof = this.#entries.store.serializer.serialize(null);
+    const progress: Progress = { stage: 'waiting', callers: 0, keyProof };
     const outcome = this.#refresh(request, progress).finally(() => {
       if (this.#refreshes.get(request.id) === refresh) this.#refreshes.delete(request.id);
     });
@@ -226,7 +239,7 @@ export class TokenCache<T = unknown> {
 
   async #refresh(request: Request<T>, progress: Progress): Promise<EntryWithToken<T>> {
     const { id } = request;
-    const witness = await progress.witness;
+    const keyProof = await progress.keyProof;
     // If this process died during the next load, the token in memory would be lost with it.
     await this.#unsaved.save(id);
     const holder = new LeaseHolder(this.#entries, id, this.#unsaved.stuckHolder(id));
@@ -244,11 +257,13 @@ export class TokenCache<T = unknown> {
         // After an outage, the last holder may be about to store the successor of the token that is here.
         await sleep(this.#entries.leaseTime / 2);
       } else if (isTaken) {
-        const call = this.#unsaved.begin(id, holder.name, stored!, witness);
+        const call = this.#unsaved.begin(id, holder.name, stored!, keyProof);
         return this.#load(request, progress, holder, call, entry!.token);
       } else if (this.#entries.isValid(entry?.token)) {
         // Not yet due, or valid while another process refreshes it.
         return entry as EntryWithToken<T>;
+      } else if (this.#entries.pauseLeft(entry) > 0) {
+        throw this.#paused(entry!);
       } else if (entry?.lease?.isStuck) {
         throw stuckElsewhere();
       } else if (progress.callers === 0) {
@@ -275,7 +290,7 @@ export class TokenCache<T = unknown> {
     keeping.catch(() => this.#unsaved.abandon(call));
 
     try {
-      await holder.renewDuring(timeout ? within(timeout, loading, () => timedOut(timeout, abort)) : loading);
+      await holder.renewDuring(within(timeout, loading, () => timedOut(timeout, abort)));
     } catch (error) {
       return this.#afterFailure(id, holder, error);
     }
@@ -284,7 +299,7 @@ export class TokenCache<T = unknown> {
     return token ? { generation: call.to, token } : this.#afterFailure(id, holder, badResult());
   }
 
-  /** Gives nothing if the result holds nothing to keep. */
+  /** Returns nothing if the result holds nothing to keep. */
   async #keep(call: Load, loaded: LoadedToken<T>, previous: T | undefined): Promise<Token<T> | undefined> {
     if (typeof loaded !== 'object' || loaded === null) {
       this.#unsaved.abandon(call);
@@ -303,29 +318,39 @@ export class TokenCache<T = unknown> {
     }
     const error = badResult();
     this.#unsaved.report(error, 'A token was loaded without a valid ttl, so only the next load gets it.');
-    await this.#unsaved.keep(call, this.#entries.onlyForLoad(filledIn(value, previous)));
+    const token = this.#entries.onlyForLoad(filledIn(value, previous));
+    await this.#unsaved.keep(call, token, { isFailure: true });
     throw error;
   }
 
   async #afterFailure(id: string, holder: LeaseHolder<T>, error: unknown): Promise<EntryWithToken<T>> {
-    if (this.#unsaved.stuckHolder(id) === holder.name) throw error;
-    const entry = this.#unsaved.view(id, await holder.release());
+    const keepsLease = this.#unsaved.stuckHolder(id) === holder.name;
+    const entry = this.#unsaved.view(id, await holder.fail({ keepsLease }));
     if (!this.#entries.isFresh(entry?.token)) throw error;
     // An earlier load has answered meanwhile. That it had spent the refresh token may be why this one failed.
     this.#unsaved.report(error);
     return entry as EntryWithToken<T>;
+  }
+
+  #paused(entry: Entry<T>): SealpackError {
+    const seconds = Math.ceil(this.#entries.pauseLeft(entry) / 1000);
+    return new SealpackError(
+      'ERR_REFRESH_PAUSED',
+      `The last ${entry.failures} refreshes of this token failed, so the next is tried in ${seconds} s. ` +
+        'To try at once, call expire, set or delete.',
+    );
   }
 }
 
 /** The outcome of a refresh, for one of its callers. The refresh goes on if that caller times out. */
 function waitFor<T>(
   { progress, outcome }: Refresh<T>,
-  { patience }: Request<T>,
+  { waitTimeout }: Request<T>,
   isOwn: boolean,
 ): Promise<EntryWithToken<T>> {
   progress.callers++;
-  if (!patience) return outcome;
-  return within(patience, outcome, () => {
+  if (!waitTimeout) return outcome;
+  return within(waitTimeout, outcome, () => {
     // Its own load has a timer, which began with that load.
     if (progress.stage === 'loaded' || (isOwn && progress.stage === 'loading')) return outcome;
     progress.callers--;

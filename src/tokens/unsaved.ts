@@ -18,6 +18,7 @@ import {
   generationAfter,
   isHeld,
   precedes,
+  withoutFailures,
 } from './entry.js';
 import { storableCopy } from './results.js';
 
@@ -32,11 +33,13 @@ export interface Load {
   readonly order: number;
   readonly turn: number;
   /** A record under the keys of the call that began it. Who cannot open it does not get the token from memory. */
-  readonly witness: Uint8Array;
+  readonly keyProof: Uint8Array;
 }
 
 interface Unsaved<T> extends Load {
   token: Token<T>;
+  /** The token came without a ttl, so its load counts as a failure. */
+  isFailure: boolean;
   state: 'unsaved' | 'refused' | 'copied' | 'unstorable';
   refusal?: unknown;
   /** True once an attempt to store it has failed. */
@@ -44,7 +47,7 @@ interface Unsaved<T> extends Load {
 }
 
 /** How long a caller waits for the store, when it could have a token from memory. */
-const PATIENCE_MS = 2000;
+const LONGEST_WAIT_MS = 2000;
 /** How long a process that has nothing else to do stays to store a token. */
 const LINGER_MS = 60_000;
 
@@ -64,9 +67,9 @@ export class UnsavedTokens<T> {
     id: string,
     holder: string,
     { generation: from, turns: turn = 0 }: Entry<T>,
-    witness: Uint8Array,
+    keyProof: Uint8Array,
   ): Load {
-    const load = { id, holder, from, to: generationAfter(from), order: this.#loads++, turn, witness };
+    const load = { id, holder, from, to: generationAfter(from), order: this.#loads++, turn, keyProof };
     this.#awaited.add(load);
     return load;
   }
@@ -76,15 +79,15 @@ export class UnsavedTokens<T> {
   }
 
   /** Waits a little for the store to take the token. It throws if the serializer refuses it, and keeps it even so. */
-  async keep(load: Load, token: Token<T>): Promise<void> {
+  async keep(load: Load, token: Token<T>, { isFailure = false } = {}): Promise<void> {
     const isOvertaken = (this.#tokens.get(load.id)?.order ?? -1) > load.order;
     if (!this.#awaited.delete(load) || isOvertaken) return;
-    const unsaved: Unsaved<T> = { ...load, token, state: 'unsaved' };
+    const unsaved: Unsaved<T> = { ...load, token, isFailure, state: 'unsaved' };
     this.#tokens.delete(load.id);
     this.#dropOldest();
     this.#tokens.set(load.id, unsaved);
     const settled = new Promise<void>((resolve) => this.#persist(unsaved, resolve));
-    await within(PATIENCE_MS, settled, () => {});
+    await within(LONGEST_WAIT_MS, settled, () => {});
     if (unsaved.refusal) throw unsaved.refusal;
   }
 
@@ -101,7 +104,7 @@ export class UnsavedTokens<T> {
     // Nothing watches a copied token, so it may have been replaced or deleted long ago.
     if (unsaved.state === 'copied') return compared;
     let denial: SealpackError | undefined;
-    const checked = this.#entries.store.serializer.deserialize(unsaved.witness).catch((error: unknown) => {
+    const checked = this.#entries.store.serializer.deserialize(unsaved.keyProof).catch((error: unknown) => {
       if (isBadRecord(error)) denial = error;
     });
     const fromMemory = (): Entry<T> | Promise<Entry<T> | undefined> => {
@@ -112,7 +115,7 @@ export class UnsavedTokens<T> {
     const orFromMemory = compared.catch((error: unknown) =>
       isBadRecord(error) ? compared : checked.then(fromMemory),
     );
-    return within(PATIENCE_MS, orFromMemory, fromMemory);
+    return within(LONGEST_WAIT_MS, orFromMemory, fromMemory);
   }
 
   /** A stored entry, with the unsaved token in place of the one that it follows. */
@@ -183,7 +186,7 @@ export class UnsavedTokens<T> {
       const timer = { background: unsaved.state === 'unstorable' || Date.now() - startedAt > LINGER_MS };
       try {
         // An attempt on a dead connection must not hold up the next.
-        await within(Math.max(leaseTime, PATIENCE_MS), this.#attempt(unsaved), noAnswer, timer);
+        await within(Math.max(leaseTime, LONGEST_WAIT_MS), this.#attempt(unsaved), noAnswer, timer);
         onSettled();
       } catch (error) {
         if (!unsaved.isDelayed) this.report(error, 'A new token is only in memory until its store takes it.');
@@ -222,7 +225,8 @@ export class UnsavedTokens<T> {
       const outcome = await this.#entries.change(unsaved.id, (entry) => {
         next = undefined;
         if (!this.#isCurrent(unsaved) || !continues(entry, unsaved)) return undefined;
-        return (next = withToken(entry, unsaved, tokenOf()));
+        next = withToken(withoutFailures(entry), unsaved, tokenOf());
+        return next && unsaved.isFailure ? { ...next, ...this.#entries.afterFailure(entry) } : next;
       });
       if (!continues(outcome, unsaved)) this.#giveUp(unsaved, outcome);
     } catch (error) {

@@ -5,8 +5,8 @@ import { createClient, createCluster } from 'redis';
 import { afterAll, describe, expect, test } from 'vitest';
 import { KeyvSealed } from '../../src/integrations/keyv.js';
 import { SealedStore, TokenCache, postgresBackend, redisBackend } from '../../src/store/index.js';
-import { tokenModel } from '../store/token-model.js';
-import { oneTimeProvider } from '../store/token-parts.js';
+import { tokenModel } from '../tokens/token-model.js';
+import { oneTimeProvider } from '../tokens/token-parts.js';
 import { released } from '../support/released.js';
 import { entryOf, key, rejects, serializerFor, sleep } from '../support/setup.js';
 
@@ -23,9 +23,9 @@ describe.each([
   ['Redis Cluster', () => redisBackend(cluster)],
 ])('%s', (_name, open) => tokenModel(open, 25));
 
-describe('beside the first release', async () => {
-  const old = { ...(await released()), ...(await released('store/index.js')) };
-  const { KeyvSealed: OldKeyvSealed } = await released('integrations/keyv.js');
+describe.each(['1.0', '1.1'])('beside release %s', async (version) => {
+  const old = { ...(await released('index.js', version)), ...(await released('store/index.js', version)) };
+  const { KeyvSealed: OldKeyvSealed } = await released('integrations/keyv.js', version);
 
   function stores() {
     const clock = { time: Date.now() };
@@ -89,6 +89,18 @@ describe('beside the first release', async () => {
     });
     await rejects(newer.get('api', withMethod), 'ERR_UNSERIALIZABLE');
     expect([await numberFrom(older), await numberFrom(newer)]).toEqual([6, 6]);
+  });
+
+  test('it refreshes an entry that we have paused, and that ends the pause', async () => {
+    const { clock, older, newer, numberFrom } = caches();
+    await numberFrom(older);
+    clock.time += 600_000;
+    for (let call = 0; call < 5; call++)
+      await newer.get('api', () => Promise.reject(new Error('busy'))).catch(() => {});
+    await rejects(numberFrom(newer), 'ERR_REFRESH_PAUSED');
+    expect([await numberFrom(older), await numberFrom(newer)]).toEqual([2, 2]);
+    await newer.expire('api');
+    expect(await numberFrom(newer)).toBe(3);
   });
 
   test('what two of its Keyvs stored through one adapter is cleared apart, and it reads ours', async () => {

@@ -7,7 +7,7 @@ export function processSuite(urlOf) {
   async function clients(...loadTimes) {
     const shared = [urlOf(), randomUUID()];
     const started = loadTimes.map((time) =>
-      start('test/store/token-client.mjs', [...shared, String(time), '2000'], {
+      start('test/tokens/token-client.mjs', [...shared, String(time), '2000'], {
         SEALPACK_KEYS: entryOf(key),
       }),
     );

@@ -3,13 +3,10 @@ import { off, without } from '../fault.js';
 export const FAULTS = [
   {
     promise: 'What a load returned is kept, and a spent, rejected or deleted token is not used',
-    tests: ['test/store/token-refresh.test.ts'],
+    tests: ['test/tokens/token-refresh.test.ts'],
     faults: [
-      without(
-        'tokens/token-cache.ts',
-        'await this.#unsaved.keep(call, this.#entries.onlyForLoad(filledIn(value, previous)));',
-      ),
-      ['tokens/token-cache.ts', 'isRejected ? isRejected(token.value) : true', 'true'],
+      without('tokens/token-cache.ts', 'await this.#unsaved.keep(call, token, { isFailure: true });'),
+      ['tokens/token-cache.ts', 'isRejected && token ? isRejected(token.value) : true', 'true'],
       ['tokens/token-cache.ts', 'const isAnswer = !running', 'const isAnswer = true || !running'],
       [
         'tokens/unsaved.ts',
@@ -23,12 +20,23 @@ export const FAULTS = [
       ['tokens/token-cache.ts', 'filledIn(value, previous)', 'value'],
       without('tokens/unsaved.ts', "if (unsaved.state === 'unstorable') await this.#keepLease(unsaved);"),
       off('tokens/token-cache.ts', 'isFailedRefresh(value, previous)'),
-      ['tokens/results.ts', "!fates.has('renewed')", 'true'],
+      ['tokens/results.ts', '!changesText', 'true'],
       ['tokens/results.ts', '!transient?.has(name)', 'true'],
       ['tokens/results.ts', '!transientOf(object)?.size', 'true'],
       ['tokens/entry.ts', 'lease ? LEAST_KEEP_MS + ', 'lease ? '],
       ['tokens/entry.ts', 'token.refreshAt !== 0', 'true'],
       off('tokens/lease.ts', '!isFree(entry.lease)'),
+    ],
+  },
+  {
+    promise: 'A failing provider gets few calls, and a load that hangs blocks nobody for ever',
+    tests: ['test/tokens/token-refresh.test.ts'],
+    faults: [
+      without('tokens/lease.ts', 'if (this.#entries.pauseLeft(entry) > 0) return false;'),
+      ['tokens/lease.ts', '...this.#entries.afterFailure(entry), ', ''],
+      ['tokens/unsaved.ts', 'next && unsaved.isFailure', 'false'],
+      ['tokens/token-cache.ts', "'failures' in entry", 'false'],
+      ['tokens/token-cache.ts', 'DEFAULT_TIMEOUT_MS = 120_000', 'DEFAULT_TIMEOUT_MS = 1e9'],
     ],
   },
   {

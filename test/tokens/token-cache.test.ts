@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { SealedStore, TokenCache, memoryBackend } from '../../src/store/index.js';
 import { output, rejects, scratchFolder, serializerFor, sleep } from '../support/setup.js';
-import { processSuite } from './process-suite.js';
+import { processSuite } from '../store/process-suite.js';
 
 describe('on a SQLite file', () => processSuite(() => `sqlite:${join(scratchFolder(), 'tokens.db')}`));
 

@@ -1,5 +1,5 @@
 // With a provider whose refresh tokens work once.
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { defineClass } from '../../src/index.js';
 import { SealedStore, TokenCache, memoryBackend } from '../../src/store/index.js';
 import { isFailedRefresh } from '../../src/tokens/results.js';
@@ -456,6 +456,99 @@ test('the token of a new login wins over a refresh that is under way', async () 
   await other.cache.set('api', { value: { number: 100 }, ttl: 600_000 });
   await pass(1000);
   expect(await outcomeOf(one.get())).toBe(100);
+});
+
+test('with no timeout given, a load that hangs ends after two minutes, and another process loads', async () => {
+  const { one, other } = await fleet();
+  const hanging = one.cache.get('api', () => new Promise(() => {})).catch((error) => error.code);
+  await pass(100);
+  const waiting = other.get();
+  await pass(121_000);
+  expect([await hanging, (await waiting).number]).toEqual(['ERR_TIMEOUT', 2]);
+});
+
+describe('while the provider fails', () => {
+  const busy = () => Promise.reject(new Error('busy'));
+  async function failUntilPaused({ cache }) {
+    for (let call = 0; call < 5; call++) await cache.get('api', busy).catch(() => {});
+  }
+
+  test.each([
+    ['throws', busy, false],
+    ['returns an error body', () => ({ value: { error: 'busy' }, ttl: NaN }), false],
+    ['returns an error body in place of a first token', () => ({ error: 'busy' }), true],
+    ['returns nothing', () => undefined, false],
+  ])(
+    'a load that %s is retried four times at once, and then after growing pauses',
+    async (_, load, isCold) => {
+      const { one, other } = await fleet({ isCold });
+      const [start, times] = [Date.now(), []];
+      const counted = () => (times.push(Date.now() - start), load());
+      for (let second = 0; second < 200; second++) {
+        for (const { cache } of [one, other, one, other, one, other])
+          await cache.get('api', counted).catch(() => {});
+        await pass(1000);
+      }
+      expect(times.map((time) => time / 1000)).toEqual([0, 0, 0, 0, 0, 1, 3, 7, 15, 31, 63, 123, 183]);
+    },
+  );
+
+  test('timeouts count as failures', async () => {
+    const { one } = await fleet({ timeout: 100 });
+    const codes = [];
+    for (let call = 0; call < 6; call++)
+      codes.push(await outcomeOf(one.cache.get('api', () => new Promise(() => {}))));
+    expect(codes).toEqual([...Array(5).fill('ERR_TIMEOUT'), 'ERR_REFRESH_PAUSED']);
+  });
+
+  test('callers get the old token while it is valid, and then an error at once', async () => {
+    const { one, other } = await fleet();
+    await one.get();
+    await pass(599_500);
+    await failUntilPaused(one);
+    expect((await other.get()).number).toBe(2);
+    await pass(500);
+    await rejects(other.get(), 'ERR_REFRESH_PAUSED');
+    expect(other.codes()).toEqual([]);
+  });
+
+  test('a process that waits for the failing load does not load in the pause', async () => {
+    const { one, other } = await fleet();
+    for (let call = 0; call < 4; call++) await one.cache.get('api', busy).catch(() => {});
+    one.cache.get('api', () => sleep(500).then(busy)).catch(() => {});
+    await pass(100);
+    expect(await outcomeOf(other.get())).toBe('ERR_REFRESH_PAUSED');
+  });
+
+  test.each([
+    ['expire', (cache) => cache.expire('api'), 1],
+    ['expire of the cached token', (cache) => cache.expire('api', ({ number }) => number === 1), 1],
+    ['set', (cache) => cache.set('api', { value: { number: 7 }, ttl: 1 }), 7],
+    ['delete', (cache) => cache.delete('api'), undefined],
+  ])('%s ends the pause', async (_name, end, previous) => {
+    const { one, other } = await fleet();
+    await failUntilPaused(one);
+    await end(other.cache);
+    await pass(1);
+    expect(await one.cache.get('api', (last) => ({ value: last?.number, ttl: 1000 }))).toBe(previous);
+  });
+
+  test('a late 401 for another token does not end it', async () => {
+    const { one, other } = await fleet();
+    await failUntilPaused(one);
+    await other.cache.expire('api', ({ number }) => number === 0);
+    await rejects(one.get(), 'ERR_REFRESH_PAUSED');
+  });
+
+  test('a success starts the count again', async () => {
+    const { one } = await fleet();
+    await failUntilPaused(one);
+    await pass(1000);
+    await one.get();
+    await pass(600_000);
+    await expect(one.cache.get('api', busy)).rejects.toThrow('busy');
+    expect((await one.get()).number).toBe(3);
+  });
 });
 
 test('wrong use is refused', async () => {

@@ -13,7 +13,7 @@ import { sleep, within } from '../base/timers.js';
 import type { Reading } from '../store/sealed-records.js';
 import type { SealedStore } from '../store/sealed-store.js';
 import { type TenantRecord, checkRecord, newTenant } from './record.js';
-import { type Moment, type Sighting, sightingOf } from './sighting.js';
+import { type Moment, type TenantSnapshot, snapshotOf } from './snapshot.js';
 
 export interface CacheSettings {
   cacheFor: number;
@@ -22,18 +22,18 @@ export interface CacheSettings {
 }
 
 /** What is under way for one tenant. It exists only while something is. */
-interface Traffic {
+interface PendingCalls {
   calls: number;
   /** The last answer, and its place in the order. Unlike the cache's, it cannot be evicted. */
-  last?: { sighting: Sighting; arrived: number };
-  reading?: Promise<Sighting> | undefined;
+  last?: { snapshot: TenantSnapshot; arrived: number };
+  reading?: Promise<TenantSnapshot> | undefined;
   /** A read that has not asked the store yet, so whoever joins it gets an answer from after their call. */
-  nextRead?: Promise<Sighting> | undefined;
-  coolingDown?: Promise<Sighting> | undefined;
-  creating?: Promise<Sighting> | undefined;
+  nextRead?: Promise<TenantSnapshot> | undefined;
+  coolingDown?: Promise<TenantSnapshot> | undefined;
+  creating?: Promise<TenantSnapshot> | undefined;
 }
 
-type Version = Pick<Sighting, 'revision' | 'mark'>;
+type Version = Pick<TenantSnapshot, 'revision' | 'mark'>;
 
 /** The least time between two reads of one tenant that unknown ids cause in vain. */
 const MISS_COOLDOWN_MS = 250;
@@ -42,10 +42,10 @@ export class TenantCache {
   readonly #store: SealedStore<TenantRecord>;
   readonly #settings: CacheSettings;
   /** The one that was read longest ago comes first. */
-  readonly #sightings = new Map<string, Sighting>();
-  /** What is left of the sightings that were dropped last, so that a loss is still noticed. */
+  readonly #snapshots = new Map<string, TenantSnapshot>();
+  /** What is left of the snapshots that were dropped last, so that a loss is still noticed. */
   readonly #dropped = new Map<string, Version>();
-  readonly #traffic = new Map<string, Traffic>();
+  readonly #pending = new Map<string, PendingCalls>();
   #order = 0;
 
   constructor(store: SealedStore<TenantRecord>, settings: CacheSettings) {
@@ -57,68 +57,71 @@ export class TenantCache {
     return this.#store.serializer.now();
   }
 
-  /** A sighting whose `order` is higher than this was asked for later. */
+  /** A snapshot whose `order` is higher than this was asked for later. */
   get order(): number {
     return this.#order;
   }
 
   /** Undefined in the state "unknown". */
-  known(tenant: string): Sighting | undefined {
-    const sighting = this.#sightings.get(tenant);
-    return sighting && this.#isCurrent(sighting) ? sighting : undefined;
+  known(tenant: string): TenantSnapshot | undefined {
+    const snapshot = this.#snapshots.get(tenant);
+    return snapshot && this.#isCurrent(snapshot) ? snapshot : undefined;
   }
 
   /** For the state "unknown". It joins a read that is under way. */
-  async learn(tenant: string): Promise<Sighting> {
+  async learn(tenant: string): Promise<TenantSnapshot> {
     if (this.#settings.cacheFor === 0) return this.readAnew(tenant);
-    const sighting = await (this.#traffic.get(tenant)?.reading ?? this.readAnew(tenant));
-    return this.#isCurrent(sighting) ? sighting : this.readAnew(tenant);
+    const snapshot = await (this.#pending.get(tenant)?.reading ?? this.readAnew(tenant));
+    return this.#isCurrent(snapshot) ? snapshot : this.readAnew(tenant);
   }
 
   /** A read that asks the store after this call. One runs at a time, and all who come meanwhile share the next. */
-  readAnew(tenant: string): Promise<Sighting> {
-    return this.#during(tenant, (traffic) => {
-      traffic.nextRead ??= Promise.allSettled([traffic.reading]).then(() => {
-        traffic.nextRead = undefined;
-        const reading = this.#ask(tenant, traffic, async () => (await this.#read(tenant)).value);
-        return (traffic.reading = reading.finally(() => (traffic.reading = undefined)));
+  readAnew(tenant: string): Promise<TenantSnapshot> {
+    return this.#during(tenant, (pending) => {
+      pending.nextRead ??= Promise.allSettled([pending.reading]).then(() => {
+        pending.nextRead = undefined;
+        const reading = this.#ask(tenant, pending, async () => (await this.#read(tenant)).value);
+        return (pending.reading = reading.finally(() => (pending.reading = undefined)));
       });
-      return traffic.nextRead;
+      return pending.nextRead;
     });
   }
 
   /** The next answer of the store, for a key id that the last one lacked. It may have been asked for already. */
-  readForMiss(tenant: string): Promise<Sighting> {
-    const read = (): Promise<Sighting> => {
-      const last = this.#sightings.get(tenant);
+  readForMiss(tenant: string): Promise<TenantSnapshot> {
+    const read = (): Promise<TenantSnapshot> => {
+      const last = this.#snapshots.get(tenant);
       if (last) last.missedAt = Date.now();
       return this.readAnew(tenant);
     };
-    return this.#during(tenant, (traffic) => {
-      const underWay = traffic.nextRead ?? traffic.reading ?? traffic.coolingDown;
+    return this.#during(tenant, (pending) => {
+      const underWay = pending.nextRead ?? pending.reading ?? pending.coolingDown;
       if (underWay) return underWay;
-      const sinceMiss = Math.abs(Date.now() - (this.#sightings.get(tenant)?.missedAt ?? -Infinity));
+      const sinceMiss = Math.abs(Date.now() - (this.#snapshots.get(tenant)?.missedAt ?? -Infinity));
       if (sinceMiss >= MISS_COOLDOWN_MS) return read();
-      traffic.coolingDown = sleep(MISS_COOLDOWN_MS - sinceMiss).then(() => {
-        traffic.coolingDown = undefined;
+      pending.coolingDown = sleep(MISS_COOLDOWN_MS - sinceMiss).then(() => {
+        pending.coolingDown = undefined;
         return read();
       });
-      return traffic.coolingDown;
+      return pending.coolingDown;
     });
   }
 
   /** Makes the first keys, unless another process has. Either way the answer is what the store holds. */
-  create(tenant: string): Promise<Sighting> {
-    return this.#during(tenant, (traffic) => {
-      traffic.creating ??= this.change(tenant, (record) => record ?? newTenant(this.now())).finally(
-        () => (traffic.creating = undefined),
+  create(tenant: string): Promise<TenantSnapshot> {
+    return this.#during(tenant, (pending) => {
+      pending.creating ??= this.change(tenant, (record) => record ?? newTenant(this.now())).finally(
+        () => (pending.creating = undefined),
       );
-      return traffic.creating;
+      return pending.creating;
     });
   }
 
   /** Changes the record by compare-and-swap. The cache gets the new one only once the store has it. */
-  change(tenant: string, change: (record: TenantRecord | undefined) => TenantRecord): Promise<Sighting> {
+  change(
+    tenant: string,
+    change: (record: TenantRecord | undefined) => TenantRecord,
+  ): Promise<TenantSnapshot> {
     const write = async (): Promise<TenantRecord> => {
       const { records } = this.#store;
       const { value } = await records.update(records.keyOf(tenant), ({ value: current }) => {
@@ -128,11 +131,11 @@ export class TenantCache {
       });
       return value!;
     };
-    return this.#during(tenant, (traffic) => this.#ask(tenant, traffic, write));
+    return this.#during(tenant, (pending) => this.#ask(tenant, pending, write));
   }
 
   forget(tenant: string): void {
-    this.#sightings.delete(tenant);
+    this.#snapshots.delete(tenant);
   }
 
   /** Not `get`, which would move the record to this process's root key: a look at a tenant writes nothing. */
@@ -145,22 +148,25 @@ export class TenantCache {
     return Math.abs(this.now() - asked.time) < cacheFor && performance.now() - asked.ticks < cacheFor;
   }
 
-  async #during(tenant: string, call: (traffic: Traffic) => Promise<Sighting>): Promise<Sighting> {
-    const traffic = this.#traffic.get(tenant) ?? { calls: 0 };
-    this.#traffic.set(tenant, traffic);
-    traffic.calls++;
+  async #during(
+    tenant: string,
+    call: (pending: PendingCalls) => Promise<TenantSnapshot>,
+  ): Promise<TenantSnapshot> {
+    const pending = this.#pending.get(tenant) ?? { calls: 0 };
+    this.#pending.set(tenant, pending);
+    pending.calls++;
     try {
-      return await call(traffic);
+      return await call(pending);
     } finally {
-      if (--traffic.calls === 0) this.#traffic.delete(tenant);
+      if (--pending.calls === 0) this.#pending.delete(tenant);
     }
   }
 
   async #ask(
     tenant: string,
-    traffic: Traffic,
+    pending: PendingCalls,
     question: () => Promise<TenantRecord | undefined>,
-  ): Promise<Sighting> {
+  ): Promise<TenantSnapshot> {
     const { timeout } = this.#settings;
     const asked: Moment = { order: ++this.#order, time: this.now(), ticks: performance.now() };
     const record = await within(timeout, question(), () => {
@@ -168,28 +174,28 @@ export class TenantCache {
     });
     checkRecord(record);
 
-    const before = this.#sightings.get(tenant);
-    const sighting = sightingOf(record, asked, before);
-    const { last } = traffic;
-    if (last && last.arrived > asked.order && last.sighting.revision > sighting.revision)
-      return last.sighting;
-    if (isLoss(before ?? this.#dropped.get(tenant), sighting)) warnOfLoss();
-    traffic.last = { sighting, arrived: ++this.#order };
-    this.#remember(tenant, sighting);
-    return sighting;
+    const before = this.#snapshots.get(tenant);
+    const snapshot = snapshotOf(record, asked, before);
+    const { last } = pending;
+    if (last && last.arrived > asked.order && last.snapshot.revision > snapshot.revision)
+      return last.snapshot;
+    if (isLoss(before ?? this.#dropped.get(tenant), snapshot)) warnOfLoss();
+    pending.last = { snapshot, arrived: ++this.#order };
+    this.#remember(tenant, snapshot);
+    return snapshot;
   }
 
-  #remember(tenant: string, sighting: Sighting): void {
-    this.#sightings.delete(tenant);
+  #remember(tenant: string, snapshot: TenantSnapshot): void {
+    this.#snapshots.delete(tenant);
     this.#dropped.delete(tenant);
-    for (const [name, oldest] of this.#sightings) {
-      if (this.#sightings.size < this.#settings.cacheSize && this.#isCurrent(oldest)) break;
-      this.#sightings.delete(name);
+    for (const [name, oldest] of this.#snapshots) {
+      if (this.#snapshots.size < this.#settings.cacheSize && this.#isCurrent(oldest)) break;
+      this.#snapshots.delete(name);
       if (this.#dropped.size >= this.#settings.cacheSize)
         this.#dropped.delete(this.#dropped.keys().next().value!);
       this.#dropped.set(name, { revision: oldest.revision, mark: oldest.mark });
     }
-    this.#sightings.set(tenant, sighting);
+    this.#snapshots.set(tenant, snapshot);
   }
 }
 

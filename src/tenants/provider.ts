@@ -3,7 +3,7 @@ import type { Explained, MaybePromise } from '../base/sync-or-async.js';
 import type { Key, ListingKeyProvider } from '../keys/key.js';
 import type { TenantCache } from './cache.js';
 import { type KeyKind, erasedError, mayBeNewer, writingKey } from './record.js';
-import type { HeldKey, Sighting } from './sighting.js';
+import type { CachedKey, TenantSnapshot } from './snapshot.js';
 
 /** One tenant's keys of one kind. It holds none itself: each call goes to the cache, and so obeys `cacheFor`. */
 export class TenantProvider implements ListingKeyProvider {
@@ -24,8 +24,8 @@ export class TenantProvider implements ListingKeyProvider {
   }
 
   currentId(): MaybePromise<string | undefined> {
-    return this.#whenKnown((sighting) =>
-      sighting.state === 'absent' ? undefined : this.#writer(sighting).id,
+    return this.#whenKnown((snapshot) =>
+      snapshot.state === 'absent' ? undefined : this.#writer(snapshot).id,
     );
   }
 
@@ -44,7 +44,7 @@ export class TenantProvider implements ListingKeyProvider {
   }
 
   get ids(): MaybePromise<string[]> {
-    return this.#whenKnown((sighting) => this.#idsIn(sighting));
+    return this.#whenKnown((snapshot) => this.#idsIn(snapshot));
   }
 
   async latestIds(): Promise<string[]> {
@@ -54,42 +54,42 @@ export class TenantProvider implements ListingKeyProvider {
     return this.#idsIn(await this.#cache.readAnew(this.#tenant));
   }
 
-  #whenKnown<T>(answer: (sighting: Sighting) => T): MaybePromise<T> {
+  #whenKnown<T>(answer: (snapshot: TenantSnapshot) => T): MaybePromise<T> {
     const known = this.#cache.known(this.#tenant);
     return known ? answer(known) : orForSync(notLoaded, this.#cache.learn(this.#tenant).then(answer));
   }
 
-  async #firstWriter(known: Sighting | undefined): Promise<Key> {
-    const sighting = known ?? (await this.#cache.learn(this.#tenant));
-    return this.#writer(sighting.state === 'absent' ? await this.#cache.create(this.#tenant) : sighting);
+  async #firstWriter(known: TenantSnapshot | undefined): Promise<Key> {
+    const snapshot = known ?? (await this.#cache.learn(this.#tenant));
+    return this.#writer(snapshot.state === 'absent' ? await this.#cache.create(this.#tenant) : snapshot);
   }
 
   /** Only a read that began after this call may say that a newer key does not exist. */
-  async #findLater(id: string, known: Sighting | undefined): Promise<Key | undefined> {
+  async #findLater(id: string, known: TenantSnapshot | undefined): Promise<Key | undefined> {
     const calledAt = this.#cache.order;
-    let sighting = known ?? (await this.#cache.learn(this.#tenant));
+    let snapshot = known ?? (await this.#cache.learn(this.#tenant));
     for (;;) {
-      const key = this.#find(sighting, id);
-      if (key || !mayBeNewer(id, sighting) || sighting.order > calledAt) return key;
-      sighting = await this.#cache.readForMiss(this.#tenant);
+      const key = this.#find(snapshot, id);
+      if (key || !mayBeNewer(id, snapshot) || snapshot.order > calledAt) return key;
+      snapshot = await this.#cache.readForMiss(this.#tenant);
     }
   }
 
-  #keysIn(sighting: Sighting): readonly HeldKey[] {
-    if (sighting.state === 'erased') throw erasedError();
-    return sighting[this.#kind];
+  #keysIn(snapshot: TenantSnapshot): readonly CachedKey[] {
+    if (snapshot.state === 'erased') throw erasedError();
+    return snapshot[this.#kind];
   }
 
-  #writer(sighting: Sighting): Key {
-    return writingKey(this.#keysIn(sighting), this.#kind, this.#cache);
+  #writer(snapshot: TenantSnapshot): Key {
+    return writingKey(this.#keysIn(snapshot), this.#kind, this.#cache);
   }
 
-  #find(sighting: Sighting, id: string): Key | undefined {
-    return this.#keysIn(sighting).find((key) => key.id === id);
+  #find(snapshot: TenantSnapshot, id: string): Key | undefined {
+    return this.#keysIn(snapshot).find((key) => key.id === id);
   }
 
-  #idsIn(sighting: Sighting): string[] {
-    return this.#keysIn(sighting).map(({ id }) => id);
+  #idsIn(snapshot: TenantSnapshot): string[] {
+    return this.#keysIn(snapshot).map(({ id }) => id);
   }
 }
 

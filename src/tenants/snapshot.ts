@@ -14,10 +14,10 @@ export interface Moment {
 }
 
 /** A `concealedKey`, but for its getter, which all share: thousands of these must have one shape. */
-export class HeldKey implements Key {
+export class CachedKey implements Key {
   static readonly #GETTER = {
     enumerable: true,
-    get(this: HeldKey): Uint8Array {
+    get(this: CachedKey): Uint8Array {
       return this.#secret;
     },
   };
@@ -31,11 +31,11 @@ export class HeldKey implements Key {
     this.id = id;
     this.activeFrom = activeFrom;
     this.#secret = concealedSecret(secret);
-    Object.defineProperty(this, 'secret', HeldKey.#GETTER);
+    Object.defineProperty(this, 'secret', CachedKey.#GETTER);
   }
 }
 
-export interface Sighting extends Moment {
+export interface TenantSnapshot extends Moment {
   readonly state: 'absent' | 'active' | 'erased';
   /** 0 for a tenant that is absent, and Infinity for one that is erased. */
   readonly revision: number;
@@ -43,14 +43,18 @@ export interface Sighting extends Moment {
   /** These are as in the record. Only an active tenant has any. */
   readonly mark: string | undefined;
   readonly lastNumber: number;
-  readonly keys: readonly HeldKey[];
-  readonly searchKeys: readonly HeldKey[];
+  readonly keys: readonly CachedKey[];
+  readonly searchKeys: readonly CachedKey[];
   /** When an unknown id last caused a read. A change of the record resets it: that read was not in vain. */
   missedAt: number;
 }
 
 /** Takes the secrets out of `record`. */
-export function sightingOf(record: TenantRecord | undefined, asked: Moment, last?: Sighting): Sighting {
+export function snapshotOf(
+  record: TenantRecord | undefined,
+  asked: Moment,
+  last?: TenantSnapshot,
+): TenantSnapshot {
   const active = isErased(record) ? undefined : record;
   const revision = isErased(record) ? Infinity : (record?.revision ?? 0);
   return {
@@ -62,21 +66,21 @@ export function sightingOf(record: TenantRecord | undefined, asked: Moment, last
     erasedAt: isErased(record) ? record.erasedAt : undefined,
     mark: active?.mark,
     lastNumber: active?.lastNumber ?? 0,
-    keys: active?.keys.map((key) => hold(key, last?.keys)) ?? [],
-    searchKeys: active?.searchKeys.map((key) => hold(key, last?.searchKeys)) ?? [],
+    keys: active?.keys.map((key) => cachedKey(key, last?.keys)) ?? [],
+    searchKeys: active?.searchKeys.map((key) => cachedKey(key, last?.searchKeys)) ?? [],
     missedAt: last?.revision === revision ? last.missedAt : -Infinity,
   };
 }
 
-function stateOf(record: TenantRecord | undefined): Sighting['state'] {
+function stateOf(record: TenantRecord | undefined): TenantSnapshot['state'] {
   if (record === undefined) return 'absent';
   return isErased(record) ? 'erased' : 'active';
 }
 
 /** A key that is still the same stays the same object, so that nothing is derived from it again. */
-function hold(stored: StoredKey, earlier: readonly HeldKey[] | undefined): HeldKey {
+function cachedKey(stored: StoredKey, earlier: readonly CachedKey[] | undefined): CachedKey {
   const same = earlier?.find(({ id, secret }) => id === stored.id && equalBytes(secret, stored.secret));
-  const key = same ?? new HeldKey(stored);
+  const key = same ?? new CachedKey(stored);
   stored.secret.fill(0);
   return key;
 }

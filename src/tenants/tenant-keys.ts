@@ -20,7 +20,7 @@ import {
   withoutKey,
   writingKey,
 } from './record.js';
-import type { Sighting } from './sighting.js';
+import type { TenantSnapshot } from './snapshot.js';
 
 /** Options of `new TenantKeys`. Times are milliseconds. */
 export interface TenantKeysOptions {
@@ -100,9 +100,9 @@ export class TenantKeys {
     if (this.#cacheFor === 0) throw usageError('With a cacheFor of 0, nothing stays loaded. Raise it.');
 
     await askProvider(async () => {
-      let sighting = await this.#latest(tenant);
-      if (create && sighting.state === 'absent') sighting = await this.#cache.create(tenant);
-      if (sighting.state === 'erased') throw erasedError();
+      let snapshot = await this.#latest(tenant);
+      if (create && snapshot.state === 'absent') snapshot = await this.#cache.create(tenant);
+      if (snapshot.state === 'erased') throw erasedError();
     });
   }
 
@@ -159,13 +159,13 @@ export class TenantKeys {
   /** The tenant's state and key ids, as the store has them now. */
   async status(tenant: string): Promise<TenantStatus> {
     checkTenant(tenant);
-    const sighting = await this.#cache.readAnew(tenant);
-    const { state, erasedAt } = sighting;
+    const snapshot = await this.#cache.readAnew(tenant);
+    const { state, erasedAt } = snapshot;
     if (state === 'erased') return { state, keys: [], searchKeys: [], erasedAt: new Date(erasedAt!) };
     if (state === 'absent') return { state, keys: [], searchKeys: [] };
     const list = (kind: KeyKind): TenantKeyStatus[] => {
-      const writer = writingKey(sighting[kind], kind, this.#cache);
-      return sighting[kind].map(({ id, activeFrom }) => ({
+      const writer = writingKey(snapshot[kind], kind, this.#cache);
+      return snapshot[kind].map(({ id, activeFrom }) => ({
         id,
         activeFrom: new Date(activeFrom),
         writes: id === writer.id,
@@ -175,7 +175,7 @@ export class TenantKeys {
   }
 
   /** From the store if it answers: a synchronous call could not fetch a key that another process has made. */
-  async #latest(tenant: string): Promise<Sighting> {
+  async #latest(tenant: string): Promise<TenantSnapshot> {
     try {
       return await this.#cache.readAnew(tenant);
     } catch (error) {
@@ -199,10 +199,10 @@ export class TenantKeys {
   }
 
   async #change(tenant: string, change: (record: ActiveTenant | undefined) => ActiveTenant): Promise<void> {
-    const sighting = await this.#cache.change(tenant, (record) =>
+    const snapshot = await this.#cache.change(tenant, (record) =>
       isErased(record) ? record : change(record),
     );
-    if (sighting.state === 'erased') throw erasedError();
+    if (snapshot.state === 'erased') throw erasedError();
   }
 }
 

@@ -2,7 +2,7 @@ import pg from 'pg';
 import { createClient, createCluster } from 'redis';
 import { afterAll, describe, onTestFinished } from 'vitest';
 import { postgresBackend, redisBackend } from '../../src/store/index.js';
-import { tenantRaces, tenantSuite, tenantTransactions } from '../store/tenant-suite.js';
+import { tenantRaces, tenantSuite, tenantTransactions } from '../tenants/tenant-suite.js';
 
 const { REDIS_URL, REDIS_CLUSTER_URL, POSTGRES_URL } = process.env;
 const pool = new pg.Pool({ connectionString: POSTGRES_URL });

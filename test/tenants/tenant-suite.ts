@@ -157,7 +157,7 @@ export function tenantRaces(urlOf) {
     const parameters = [urlOf(), randomUUID(), String(cacheFor)];
     const env = { SEALPACK_KEYS: entryOf(key) };
     const clients = Array.from({ length: size }, () =>
-      start('test/store/tenant-client.mjs', parameters, env),
+      start('test/tenants/tenant-client.mjs', parameters, env),
     );
     for (const client of clients) expect(await client.line()).toBe('ready');
     return clients.map((client) => async (calls) => {

@@ -12,7 +12,7 @@ import { SealedStore, TokenCache, memoryBackend } from '../../src/store/index.js
 import { expressApp, fastifyApp } from '../integrations/session-apps.js';
 import { Box, codeOf, collect, rejects } from '../support/setup.js';
 import { CACHE_FOR, fleetOn, outcomeOf, times } from './tenant-parts.js';
-import { unreliable } from './token-parts.js';
+import { unreliable } from '../tokens/token-parts.js';
 
 const requestWith = (setCookie) => ({ headers: new Headers({ cookie: setCookie.split(';')[0] }) });
 

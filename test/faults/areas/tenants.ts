@@ -3,7 +3,7 @@ import { off, without } from '../fault.js';
 const [cache, provider, record, tenantKeys] = ['cache', 'provider', 'record', 'tenant-keys'].map(
   (name) => `tenants/${name}.ts`,
 );
-const tests = ['test/store/tenant-keys.test.ts'];
+const tests = ['test/tenants/tenant-keys.test.ts'];
 
 export const FAULTS = [
   {
@@ -13,9 +13,9 @@ export const FAULTS = [
       [record, 'crypto.getRandomValues(new Uint8Array(KEY_LENGTH))', 'new Uint8Array(KEY_LENGTH).fill(1)'],
       [cache, 'record ?? newTenant(this.now())', 'newTenant(this.now())'],
       [
-        cache,
-        '(await this.#store.records.replaceForGood(seen, next))',
-        '(await this.#store.records.replaceForGood(seen, next), true)',
+        'store/sealed-records.ts',
+        'if (written) return written;',
+        'return written ?? { ...seen, value: next.value };',
       ],
       [provider, 'currentId(): MaybePromise', 'unused(): MaybePromise'],
       [tenantKeys, 'create = false', 'create = true'],
@@ -35,14 +35,14 @@ export const FAULTS = [
       off(cache, 'last.arrived > asked.order'),
       [cache, 'Math.abs(this.now() - asked.time) < cacheFor', 'true'],
       [cache, 'performance.now() - asked.ticks < cacheFor', 'true'],
-      [cache, 'this.#isCurrent(sighting) ? sighting : this.readAnew(tenant)', 'sighting'],
+      [cache, 'this.#isCurrent(snapshot) ? snapshot : this.readAnew(tenant)', 'snapshot'],
     ],
   },
   {
     promise: 'A missing or foreign entry is no erasure, and a key that writes is not retired',
     tests,
     faults: [
-      [provider, "if (sighting.state === 'erased') throw", "if (sighting.state !== 'active') throw"],
+      [provider, "if (snapshot.state === 'erased') throw", "if (snapshot.state !== 'active') throw"],
       [record, 'Object.keys(record!).length === 1', 'true'],
       [record, 'index <= keys.indexOf', 'index === keys.indexOf'],
       [record, 'index <= keys.indexOf', 'index < keys.indexOf'],
@@ -54,17 +54,17 @@ export const FAULTS = [
     promise: "A tenant's new key is found at once, with few loads and a bounded cache",
     tests,
     faults: [
-      [provider, 'sighting.order > calledAt', 'true'],
+      [provider, 'snapshot.order > calledAt', 'true'],
       [tenantKeys, '2 * this.#cacheFor', '0'],
       [cache, 'sinceMiss >= MISS_COOLDOWN_MS', 'true'],
       [record, 'mark === known.mark', 'true'],
-      [cache, 'traffic.nextRead ??=', 'traffic.nextRead ='],
-      [cache, 'this.#sightings.size < this.#settings.cacheSize', 'true'],
+      [cache, 'pending.nextRead ??=', 'pending.nextRead ='],
+      [cache, 'this.#snapshots.size < this.#settings.cacheSize', 'true'],
     ],
   },
   {
     promise: 'A token in memory goes to no other tenant, and not to an erased one',
-    tests: ['test/store/tenant-uses.test.ts'],
+    tests: ['test/tenants/tenant-uses.test.ts'],
     faults: [
       without('tokens/unsaved.ts', 'if (denial) throw denial;'),
       ['tokens/token-cache.ts', 'this.#entries.store.serializer.deserialize(record)', 'record'],
@@ -72,7 +72,7 @@ export const FAULTS = [
   },
   {
     promise: "No rollback takes a tenant's key away",
-    tests: ['test/store/tenants-embedded.test.ts'],
+    tests: ['test/tenants/tenants-embedded.test.ts'],
     faults: [off('store/backends/sql.ts', 'isFinal && isInTransaction()')],
   },
   {

@@ -8,27 +8,27 @@ const PURGE_EVERY_MS = 60_000;
 /** One namespace of a backend. Whatever the backend throws comes out as ERR_STORAGE. */
 export class RecordTable {
   readonly namespace: string;
-  readonly #backend: Backend;
+  readonly backend: Backend;
   readonly #onError: ((error: unknown) => void) | undefined;
   #purgedAt = -Infinity;
 
   constructor(backend: Backend, namespace: string, onError: ((error: unknown) => void) | undefined) {
-    this.#backend = backend;
+    this.backend = backend;
     this.namespace = namespace;
     this.#onError = onError;
   }
 
   get(key: string): Promise<Uint8Array | undefined> {
-    return attempt(() => this.#backend.get(this.namespace, key));
+    return attempt(() => this.backend.get(this.namespace, key));
   }
 
   set(key: string, record: Uint8Array, ttl: number | undefined): Promise<void> {
     this.#purgeIfDue();
-    return attempt(() => this.#backend.set(this.namespace, key, record, ttl));
+    return attempt(() => this.backend.set(this.namespace, key, record, ttl));
   }
 
   delete(key: string): Promise<boolean> {
-    return attempt(() => this.#backend.delete(this.namespace, key));
+    return attempt(() => this.backend.delete(this.namespace, key));
   }
 
   swap(
@@ -39,16 +39,16 @@ export class RecordTable {
     ...options: [SwapOptions?]
   ): Promise<boolean> {
     if (!expected) this.#purgeIfDue();
-    return attempt(() => this.#backend.swap(this.namespace, key, expected, next, ttl, ...options));
+    return attempt(() => this.backend.swap(this.namespace, key, expected, next, ttl, ...options));
   }
 
   get swapsMany(): boolean {
-    return this.#backend.swapMany !== undefined;
+    return this.backend.swapMany !== undefined;
   }
 
   /** The keys that were swapped. The backend may pass over any. */
   swapMany(swaps: BackendSwap[]): Promise<string[]> {
-    return attempt(() => this.#backend.swapMany!(this.namespace, swaps));
+    return attempt(() => this.backend.swapMany!(this.namespace, swaps));
   }
 
   /** The entries that `get` could read. */
@@ -64,7 +64,7 @@ export class RecordTable {
   async *#pages(options: ScanOptions): AsyncGenerator<BackendEntry[]> {
     let pausedAt = Date.now();
     try {
-      for await (const page of this.#backend.scan(this.namespace, options)) {
+      for await (const page of this.backend.scan(this.namespace, options)) {
         yield page;
         // An embedded backend never waits, and would starve the process's other work.
         if (Date.now() - pausedAt > 20) pausedAt = await sleep(0).then(Date.now);
@@ -76,7 +76,7 @@ export class RecordTable {
 
   purge(): Promise<number> {
     this.#purgedAt = Date.now();
-    return attempt(() => this.#backend.purge());
+    return attempt(() => this.backend.purge());
   }
 
   /** Writes drive the purge, so that there is no timer to stop. */

@@ -51,7 +51,8 @@ export class SealedStore<T = unknown> {
   readonly onError: ((error: unknown) => void) | undefined;
   /** @internal The same entries by hash, for what is built on a store. */
   readonly records: SealedRecords<T>;
-  readonly #table: RecordTable;
+  /** @internal */
+  readonly table: RecordTable;
 
   constructor(options: SealedStoreOptions) {
     checkOptionNames(options, ['serializer', 'backend', 'namespace', 'onError'], 'SealedStore');
@@ -65,8 +66,8 @@ export class SealedStore<T = unknown> {
     checkNamespace(namespace);
     checkFunction(onError, 'onError');
     this.onError = onError;
-    this.#table = new RecordTable(backend, namespace, onError);
-    this.records = new SealedRecords(serializer, this.#table, onError);
+    this.table = new RecordTable(backend, namespace, onError);
+    this.records = new SealedRecords(serializer, this.table, onError);
   }
 
   get serializer(): Serializer {
@@ -137,8 +138,8 @@ export class SealedStore<T = unknown> {
     if (where) {
       for await (const reading of this.records.readings()) await this.#deleteIf(reading, where);
     } else {
-      for await (const page of this.#table.scan())
-        await Promise.all(page.map(({ key }) => this.#table.delete(key)));
+      for await (const page of this.table.scan())
+        await Promise.all(page.map(({ key }) => this.table.delete(key)));
     }
   }
 
@@ -146,17 +147,17 @@ export class SealedStore<T = unknown> {
   async rotate(options: RotationOptions = {}): Promise<RotationProgress> {
     checkOptionNames(options, ['onProgress', 'signal'], 'rotate');
     checkFunction(options.onProgress, 'onProgress');
-    return rotateAll(this.serializer, this.#table, options, this.onError);
+    return rotateAll(this.serializer, this.table, options, this.onError);
   }
 
   /** How many records each key id has. Entries that are no record count under `(unreadable)`. */
   keyUsage(): Promise<Record<string, number>> {
-    return countByKey(this.#table);
+    return countByKey(this.table);
   }
 
   /** Removes the backend's expired rows now, and returns how many. Writes also do it, once a minute. */
   purge(): Promise<number> {
-    return this.#table.purge();
+    return this.table.purge();
   }
 
   async #deleteIf(tested: Reading<T>, where: Condition<T>): Promise<void> {

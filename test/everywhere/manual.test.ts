@@ -11,12 +11,22 @@ const { folder, write, run } = await consumer();
 const PAGES = [
   'README.md',
   'SECURITY.md',
-  ...readdirSync(join(root, 'docs'))
+  ...readdirSync(join(root, 'docs'), { recursive: true })
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
-// These need frameworks or ORMs, so the suite that installs those runs their examples.
-const RUN_ELSEWHERE = ['docs/frameworks.md', 'docs/toolchains.md', 'docs/orms.md', 'docs/recipes.md'];
+// These need frameworks, ORMs or a whole application, so other tests run their examples.
+const RUN_ELSEWHERE = [
+  'frameworks',
+  'toolchains',
+  'orms',
+  'reference/typeorm',
+  'reference/drizzle',
+  'reference/prisma',
+  'recipes',
+  'operations',
+  'getting-started',
+].map((name) => `docs/${name}.md`);
 
 function lend(name, from = join(root, 'node_modules', name)) {
   mkdirSync(dirname(join(folder, 'node_modules', name)), { recursive: true });
@@ -37,7 +47,7 @@ for (const name of [
   '@aws-sdk',
 ])
   lend(name);
-for (const name of ['@types', 'openid-client']) lend(name, tool(name));
+for (const name of ['@types', 'openid-client', 'ws']) lend(name, tool(name));
 
 async function environment() {
   const aws = {
@@ -113,16 +123,17 @@ test.each(['docs/keys.md', 'docs/command-line.md'])('the commands in %s succeed'
   );
 });
 
-test.each(PAGES)('the links in %s lead somewhere', (page) => {
+test.each(PAGES)('the links in %s lead somewhere in the packed package', (page) => {
+  const packed = join(folder, 'node_modules/sealpack');
   const slug = (heading) =>
     heading
       .toLowerCase()
       .replace(/[^\w -]/g, '')
       .replaceAll(' ', '-');
   const broken = [
-    ...readFileSync(join(root, page), 'utf8').matchAll(/\]\((?!http)([^)#]*)(?:#([^)]+))?\)/g),
+    ...readFileSync(join(packed, page), 'utf8').matchAll(/\]\((?!http)([^)#]*)(?:#([^)]+))?\)/g),
   ].filter(([, path, anchor]) => {
-    const target = path ? join(root, dirname(page), path) : join(root, page);
+    const target = path ? join(packed, dirname(page), path) : join(packed, page);
     return (
       !existsSync(target) ||
       (anchor &&

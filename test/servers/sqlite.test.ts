@@ -1,20 +1,20 @@
-// Every SQLite driver, at the oldest and the newest version that its peer range allows. This file runs under
+// Every SQLite driver, at the oldest and the newest version that sealpack supports. This file runs under
 // Node 20 and, through node22.sh, Node 22, since a native addon loads in only one. The newest libsql is in `npm test`.
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { SealedStore, sqliteBackend } from '../../src/store/index.js';
-import { backendSuite } from '../store/backend-suite.js';
+import { sqliteSuite } from '../store/sqlite-suite.js';
 import { keys, rejects, rotatedKeys, scratchFolder, serializerFor } from '../support/setup.js';
 
 const require = createRequire(import.meta.url);
 const drivers = process.version.startsWith('v20.')
-  ? ['better-sqlite3-oldest', 'better-sqlite3', 'libsql-oldest']
+  ? ['better-sqlite3-oldest', 'better-sqlite3', 'libsql-0.4', 'libsql-oldest']
   : ['better-sqlite3-newest', 'node:sqlite'];
 
 describe.each(drivers)('%s', (driver) => {
   const Database = require(driver).DatabaseSync ?? require(driver);
-  backendSuite(() => sqliteBackend(new Database(':memory:')));
+  sqliteSuite(Database);
 
   test('a rotation that cannot commit is an error, and leaves no transaction open', async () => {
     const file = join(scratchFolder(), 'store.db');

@@ -117,6 +117,19 @@ export function backendSuite(open) {
       const ours = (await backend.namespaces()).filter((name) => name.startsWith(namespace));
       expect(ours.toSorted()).toEqual([namespace, `${namespace}:child`]);
     });
+
+    test('offers shortcuts that agree with its methods, and that a wrapper does not inherit', async () => {
+      const { backend, namespace, entries } = setUp();
+      const names = [namespace, `${namespace}:child`];
+      for (const [index, name] of names.entries()) await backend.set(name, hash('a'), bytes(index));
+      const byScan = async (name) => (await entries(name)).map((entry) => ({ ...entry, namespace: name }));
+      const all = backend.scanAll ? await collect(backend.scanAll()) : await Promise.all(names.map(byScan));
+      const ours = all.flat().filter((entry) => names.includes(entry.namespace));
+      expect(new Set(ours.map((entry) => [entry.namespace, entry.key, ...entry.record]))).toEqual(
+        new Set(names.map((name, index) => [name, hash('a'), index])),
+      );
+      expect(['swapMany', 'scanAll', 'source'].filter((name) => name in { ...backend })).toEqual([]);
+    });
   });
 
   describe('under a SealedStore', () => {

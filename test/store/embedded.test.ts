@@ -3,9 +3,10 @@ import { describe, expect, test, vi } from 'vitest';
 import { SealedStore, memoryBackend, sqliteBackend } from '../../src/store/index.js';
 import { codeOf, keys, rejects, rotatedKeys, serializerFor, sleep } from '../support/setup.js';
 import { backendSuite } from './backend-suite.js';
+import { sqliteSuite } from './sqlite-suite.js';
 
 describe('memory', () => backendSuite(memoryBackend));
-describe('SQLite through libsql', () => backendSuite(() => sqliteBackend(new Database(':memory:'))));
+describe('SQLite through libsql', () => sqliteSuite(Database));
 
 const storeOn = (backend, options) =>
   new SealedStore({ serializer: serializerFor(), backend, namespace: 'n', ...options });

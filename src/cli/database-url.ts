@@ -1,4 +1,4 @@
-// From a URL to a connection of SQLite or PostgreSQL.
+// From a URL to a connection of SQLite, PostgreSQL or MySQL.
 import { existsSync } from 'node:fs';
 import { SealpackError, storageError, usageError } from '../base/errors.js';
 import { type Peer, loadPeer } from './peers.js';
@@ -6,8 +6,8 @@ import { type Peer, loadPeer } from './peers.js';
 export const CONNECT_TIMEOUT_MS = 10_000;
 
 export interface Database {
-  kind: 'sqlite' | 'postgres';
-  /** A SQLite database, or a Pool of pg. */
+  kind: 'sqlite' | 'postgres' | 'mysql';
+  /** A SQLite database, or a pool of pg or of mysql2/promise. */
   db: Peer;
   close(): unknown;
 }
@@ -22,10 +22,15 @@ export function urlFrom(argument: string | undefined): string {
   return argument ?? process.env.SEALPACK_STORE_URL ?? '';
 }
 
+export function isMysqlUrl(url: string): boolean {
+  return /^(?:mysql|mariadb):\/\//.test(url);
+}
+
 /** Undefined if the URL is of another kind. */
 export function openDatabase(url: string): Database | undefined {
   try {
     if (url.startsWith('sqlite:')) return openSqlite(url.replace(/^sqlite:(?:\/\/)?/, ''));
+    if (isMysqlUrl(url)) return openMysql(url);
     return /^postgres(?:ql)?:\/\//.test(url) ? openPostgres(url) : undefined;
   } catch (cause) {
     throw storageError('Opening the database', cause);
@@ -38,7 +43,9 @@ export async function withDatabase<T>(
 ): Promise<T> {
   const database = openDatabase(urlFrom(argument));
   if (!database)
-    throw usageError('Give a URL that starts with sqlite: or postgres://, or set SEALPACK_STORE_URL.');
+    throw usageError(
+      'Give a URL that starts with sqlite:, postgres:// or mysql://, or set SEALPACK_STORE_URL.',
+    );
   try {
     return await use(database.db);
   } finally {
@@ -52,7 +59,7 @@ function openSqlite(path: string): Database {
     throw new SealpackError('ERR_STORAGE', 'There is no such database file. Check the URL.');
   const { exports } = loadPeer('better-sqlite3', 'libsql', 'node:sqlite');
   const db = new (exports.DatabaseSync ?? exports)(path);
-  db.exec('PRAGMA busy_timeout = 5000');
+  db.prepare('PRAGMA busy_timeout = 5000').all();
   return { kind: 'sqlite', db, close: () => db.close() };
 }
 
@@ -67,4 +74,9 @@ function openPostgres(connectionString: string): Database {
   // An idle connection that breaks is replaced. A query that fails reports its own error.
   pool.on('error', () => {});
   return { kind: 'postgres', db: pool, close: () => pool.end() };
+}
+
+function openMysql(uri: string): Database {
+  const pool = loadPeer('mysql2').exports.createPool({ uri, connectTimeout: CONNECT_TIMEOUT_MS }).promise();
+  return { kind: 'mysql', db: pool, close: () => pool.end() };
 }

@@ -1,11 +1,13 @@
 // From a URL to a client of node-redis or ioredis, for one server or a cluster.
 import { within } from '../base/timers.js';
+import { isClusterNode } from '../store/backends/redis/scan.js';
 import { CONNECT_TIMEOUT_MS } from './database-url.js';
 import { type Peer, loadPeer } from './peers.js';
 
 interface Driver {
   single(): Peer;
   cluster(): Peer;
+  send(client: Peer, command: string[]): Promise<unknown>;
 }
 
 function loginOf(url: string): { username?: string; password?: string } {
@@ -22,17 +24,23 @@ function nodeRedis({ createClient, createCluster }: Peer, url: string): Driver {
   return {
     single: () => createClient({ url, socket }),
     cluster: () => createCluster({ rootNodes: [{ url }], defaults }),
+    send: (client, command) => client.sendCommand(command),
   };
 }
 
-/** Early versions have no export named Redis. */
-function ioredis({ default: Redis, Cluster }: Peer, url: string): Driver {
+function ioredis(Redis: Peer, url: string): Driver {
   const { hostname, port, protocol } = new URL(url);
-  const redisOptions = { ...loginOf(url), tls: protocol === 'rediss:' ? {} : undefined };
+  // The check runs INFO, which the user may not be allowed.
+  const unchecked = { enableReadyCheck: false };
+  const redisOptions = { ...unchecked, ...loginOf(url), tls: protocol === 'rediss:' ? {} : undefined };
   return {
-    single: () => new Redis(url, { lazyConnect: true, retryStrategy: () => null }),
+    single: () => new Redis(url, { ...unchecked, lazyConnect: true, retryStrategy: () => null }),
     cluster: () =>
-      new Cluster([{ host: hostname, port: Number(port || 6379) }], { lazyConnect: true, redisOptions }),
+      new Redis.Cluster([{ host: hostname, port: Number(port || 6379) }], {
+        lazyConnect: true,
+        redisOptions,
+      }),
+    send: (client, command) => client.call(...command),
   };
 }
 
@@ -47,36 +55,37 @@ function inTime<T>(answer: Promise<T>): Promise<T> {
   });
 }
 
-async function connect(client: Peer): Promise<Peer> {
-  // ioredis gives the reason for a failed connect only as an event. Later, each command reports its own error.
-  let reason: unknown;
-  client.on('error', (error: unknown) => (reason ??= error));
+/** Returns a list that grows with the client's `error` events. ioredis reports a failed handshake only there. */
+async function connect(client: Peer): Promise<unknown[]> {
+  const failures: unknown[] = [];
+  client.on('error', (error: unknown) => failures.push(error));
   await inTime(client.connect()).catch((error: unknown) => {
-    throw reason ?? error;
+    throw failures[0] ?? error;
   });
-  // ioredis stays in database 0 if the URL's is refused, and a count would be of the wrong one.
-  if (reason && !client.isCluster) {
-    closeRedis(client);
-    throw reason;
-  }
-  return client;
+  return failures;
 }
 
 export function closeRedis(client: Peer): unknown {
   return (client.destroy ?? client.disconnect).call(client);
 }
 
-/** One node of a cluster has only part of the keys, so the server is asked which kind it is. */
+/** Returns a client for one server, or for the whole cluster if the server is a node of one. */
 export async function openRedis(url: string): Promise<Peer> {
   const { name, exports } = loadPeer('redis', 'ioredis');
   const driver = name === 'redis' ? nodeRedis(exports, url) : ioredis(exports, url);
-  const client = await connect(driver.single());
+  const client = driver.single();
+  const failures = await connect(client);
   try {
-    if (!String(await inTime(client.info('cluster'))).includes('cluster_enabled:1')) return client;
+    const isNode = await isClusterNode((...command) => inTime(driver.send(client, command)));
+    // ioredis stays in database 0 if the URL's is refused, and a count would be of the wrong one.
+    if (failures.length > 0) throw failures[0];
+    if (!isNode) return client;
   } catch (error) {
     closeRedis(client);
-    throw error;
+    throw failures[0] ?? error;
   }
   closeRedis(client);
-  return connect(driver.cluster());
+  const cluster = driver.cluster();
+  await connect(cluster);
+  return cluster;
 }

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { storageError, usageError } from '../base/errors.js';
 import { DEFAULT_TABLE } from '../store/backends/sql.js';
 import { type Backend, postgresBackend, redisBackend, sqliteBackend } from '../store/index.js';
-import { type Database, openDatabase, urlFrom } from './database-url.js';
+import { type Database, isMysqlUrl, openDatabase, urlFrom } from './database-url.js';
 import { closeRedis, isRedisUrl, openRedis } from './redis-url.js';
 
 export interface StoreOptions {
@@ -53,6 +53,11 @@ export async function withStore<T>(
 ): Promise<T> {
   const url = urlFrom(argument);
   if (isRedisUrl(url)) return withRedis(url, options, use);
+  if (isMysqlUrl(url)) {
+    throw usageError(
+      'A store cannot be kept in MySQL or MariaDB. Only the column commands take this URL. Give one that starts with sqlite:, redis:// or postgres://.',
+    );
+  }
   const database = openDatabase(url);
   if (!database)
     throw usageError(

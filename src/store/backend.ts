@@ -55,11 +55,20 @@ export interface Backend {
    * swapped. It may pass over any entry, which then goes through `swap`.
    */
   swapMany?(namespace: string, swaps: BackendSwap[]): Promise<string[]>;
+  /** Makes a count faster: the entries of all namespaces in one pass. Like `scan`, it misses none or it throws. */
+  scanAll?(): AsyncIterable<(BackendEntry & { namespace: string })[]>;
+  /** Backends with the same `client` and `name` hold the same entries, so a count reads them once. */
+  readonly source?: { client: object; name: string };
 }
 
-/** Not enumerable, so that a wrapper such as `{ ...backend, swap }` still sees every swap. */
-export function withSwapMany(backend: Backend, swapMany: NonNullable<Backend['swapMany']>): Backend {
-  return Object.defineProperty(backend, 'swapMany', { value: swapMany, writable: true, configurable: true });
+/** Shortcuts are not enumerable, so that a wrapper such as `{ ...backend, swap }` still sees every call. */
+export function withShortcuts<T extends Backend>(
+  backend: T,
+  shortcuts: Pick<Backend, 'swapMany' | 'scanAll' | 'source'>,
+): T {
+  for (const [name, value] of Object.entries(shortcuts))
+    Object.defineProperty(backend, name, { value, writable: true, configurable: true });
+  return backend;
 }
 
 export const PAGE_LENGTH = 200;

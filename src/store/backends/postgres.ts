@@ -1,7 +1,7 @@
 import { SealpackError, storageError, usageError } from '../../base/errors.js';
 import { checkMethods } from '../../base/option-checks.js';
 import { sleep } from '../../base/timers.js';
-import { type Backend, withSwapMany } from '../backend.js';
+import { type Backend, withShortcuts } from '../backend.js';
 import { type SqlOptions, type SqlValue, isLive, noSuchTable, resolveSqlOptions, sqlBackend } from './sql.js';
 
 /** A `Pool` or `Client` of pg. */
@@ -21,7 +21,7 @@ type Result = Awaited<ReturnType<PostgresPool['query']>>;
 
 const NOW = '(extract(epoch FROM statement_timestamp()) * 1000)::bigint';
 const IN_TRANSACTION = 'SELECT 1 WHERE txid_current_if_assigned() IS NOT NULL';
-const NEEDS_POOL = 'postgresBackend needs a Pool or Client of pg.';
+const NEEDS_POOL = 'postgresBackend needs a Pool or Client of pg 8.0.3 or later.';
 const NEEDS_BYTES =
   'postgresBackend needs bytea as a Buffer. Give it a pool without binary: true, or a type parser of its own for bytea.';
 // By these, the `query` of mysql2, TypeORM and Sequelize is told from that of pg.
@@ -31,6 +31,7 @@ const FOREIGN_METHODS = ['escapeId', 'getRepository', 'getQueryInterface'];
 export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): Backend {
   checkMethods(pool, ['query'], NEEDS_POOL);
   if (FOREIGN_METHODS.some((method) => method in pool)) throw usageError(NEEDS_POOL);
+  if (cannotConnect(pool)) throw usageError(`${NEEDS_POOL} Older versions cannot connect on this Node.js.`);
   // In binary mode, pg decodes each value as UTF-8, which damages a record.
   const settings = Reflect.get(pool, 'options') ?? pool;
   if (settings.binary) throw usageError(NEEDS_BYTES);
@@ -104,15 +105,33 @@ export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): B
     WHERE ctid = found.place AND tableoid = found.part
     RETURNING id_hash`;
 
-  return withSwapMany(backend, async (namespace, swaps) => {
-    const { rows } = await query(swapBatch, [
-      namespace,
-      arrayOf(swaps.map(({ key }) => `"${key.replace(/["\\]/g, '\\$&')}"`)),
-      ...joined(swaps.map(({ expected }) => expected)),
-      ...joined(swaps.map(({ next }) => next)),
-    ]);
-    return rows.map((row) => String(row.id_hash));
+  return withShortcuts(backend, {
+    source: { client: pool, name: table },
+    async swapMany(namespace, swaps) {
+      const { rows } = await query(swapBatch, [
+        namespace,
+        arrayOf(swaps.map(({ key }) => `"${key.replace(/["\\]/g, '\\$&')}"`)),
+        ...joined(swaps.map(({ expected }) => expected)),
+        ...joined(swaps.map(({ next }) => next)),
+      ]);
+      return rows.map((row) => String(row.id_hash));
+    },
   });
+}
+
+interface PgInternals {
+  Client?: new (options: object) => PgInternals;
+  options?: { maxUses?: number };
+  connection?: { stream?: { pending?: boolean; connecting?: boolean } };
+}
+
+/** Since Node 14, pg 7 takes a new socket for a connected one, and then waits for ever. */
+function cannotConnect(pool: object): boolean {
+  const { Client, options } = pool as PgInternals;
+  // pg shows its version nowhere. Version 8 gave pools `maxUses`, and hid a client's password.
+  const client = Client && options && !('maxUses' in options) ? new Client(options) : (pool as PgInternals);
+  const socket = client.connection?.stream;
+  return Object.keys(client).includes('password') && socket?.pending === true && !socket.connecting;
 }
 
 /** Row-level security raises no error: a hidden row looks absent, and a forbidden swap looks lost. */

@@ -1,9 +1,9 @@
 import { quote, storageError, usageError } from '../../base/errors.js';
 import { checkDuration, checkOptionNames } from '../../base/option-checks.js';
 import { warnOnce } from '../../base/reporting.js';
-import type { Backend, BackendEntry } from '../backend.js';
+import { type Backend, type BackendEntry, withShortcuts } from '../backend.js';
 import { HASH_LENGTH } from '../location.js';
-import { type RedisConnection, inTime } from './redis/connection.js';
+import { NEEDS_CLIENT, type RedisConnection, inTime } from './redis/connection.js';
 import { type Ioredis, ioredisConnection } from './redis/ioredis.js';
 import { type NodeRedis, nodeRedisConnection } from './redis/node-redis.js';
 import { scanKeys } from './redis/scan.js';
@@ -43,17 +43,32 @@ export function redisBackend(client: object, options: RedisOptions = {}): RedisB
   const { timeout = 5000 } = options;
   checkDuration(timeout, 'timeout');
   const connection = connectionOf(client);
-  const start = prefixFor(connection, options.keyPrefix) + MARK;
+  const prefix = prefixFor(connection, options.keyPrefix);
+  const start = prefix + MARK;
+  const anyEntry = `${literal(start)}*:${ANY_HASH}`;
   const writeBefore = writerOn(connection);
 
   const keyAt = (namespace: string, key: string): string => `${start}${namespace}:${key}`;
   const write = (change: Write): Promise<boolean> =>
     inTime(timeout, (deadline) => writeBefore(change, deadline));
 
-  async function get(namespace: string, key: string): Promise<Uint8Array | undefined> {
-    const at = keyAt(namespace, key);
+  async function read(at: string): Promise<Uint8Array | undefined> {
     const record = await inTime(timeout, (deadline) => connection.send(at, ['GET', at], deadline));
     return (record as Buffer | null) ?? undefined;
+  }
+
+  const namespaceOf = (redisKey: string): string => redisKey.slice(start.length, -HASH_LENGTH - 1);
+
+  async function* entries(pattern: string): AsyncGenerator<(BackendEntry & { namespace: string })[]> {
+    for await (const redisKeys of scanKeys(connection, pattern, timeout)) {
+      const records = await Promise.all(redisKeys.map(read));
+      yield redisKeys.flatMap((redisKey, index) => {
+        const record = records[index];
+        return record
+          ? [{ namespace: namespaceOf(redisKey), key: redisKey.slice(-HASH_LENGTH), record }]
+          : [];
+      });
+    }
   }
 
   async function distinct(pattern: string, partOf: (redisKey: string) => string): Promise<string[]> {
@@ -68,8 +83,8 @@ export function redisBackend(client: object, options: RedisOptions = {}): RedisB
     return [...parts];
   }
 
-  return {
-    get,
+  const backend: RedisBackend = {
+    get: (namespace, key) => read(keyAt(namespace, key)),
     async set(namespace, key, next, ttl) {
       await write({ key: keyAt(namespace, key), next, ttl });
     },
@@ -77,16 +92,12 @@ export function redisBackend(client: object, options: RedisOptions = {}): RedisB
     swap: (namespace, key, expected, next, ttl) =>
       write({ key: keyAt(namespace, key), next, ttl, only: { over: expected } }),
     async *scan(namespace) {
-      for await (const redisKeys of scanKeys(connection, literal(keyAt(namespace, '')) + ANY_HASH, timeout)) {
-        const keys = redisKeys.map((redisKey) => redisKey.slice(-HASH_LENGTH));
-        const page = await Promise.all(keys.map(async (key) => ({ key, record: await get(namespace, key) })));
-        yield page.filter((entry): entry is BackendEntry => entry.record !== undefined);
-      }
+      for await (const page of entries(literal(keyAt(namespace, '')) + ANY_HASH))
+        yield page.map(({ key, record }) => ({ key, record }));
     },
     // Redis removes expired keys itself.
     purge: async () => 0,
-    namespaces: () =>
-      distinct(`${literal(start)}*:${ANY_HASH}`, (key) => key.slice(start.length, -HASH_LENGTH - 1)),
+    namespaces: () => distinct(anyEntry, namespaceOf),
     keyPrefixes(namespace) {
       if (namespace === undefined)
         return distinct(`*${MARK}*:${ANY_HASH}`, (key) => prefixOf(key, key.indexOf(MARK)));
@@ -94,6 +105,7 @@ export function redisBackend(client: object, options: RedisOptions = {}): RedisB
       return distinct(`*${literal(middle)}${ANY_HASH}`, (key) => prefixOf(key, -middle.length - HASH_LENGTH));
     },
   };
+  return withShortcuts(backend, { source: { client, name: prefix }, scanAll: () => entries(anyEntry) });
 }
 
 function connectionOf(client: object): RedisConnection {
@@ -101,7 +113,7 @@ function connectionOf(client: object): RedisConnection {
   if (typeof (client as NodeRedis)?.sendCommand === 'function')
     return nodeRedisConnection(client as NodeRedis);
   const advice = client instanceof Promise ? ' This is a promise: await it.' : '';
-  throw usageError(`redisBackend needs a client of node-redis, ioredis or iovalkey.${advice}`);
+  throw usageError(NEEDS_CLIENT + advice);
 }
 
 /** The default follows where each client sends a raw command, because stored entries are already there. */

@@ -60,7 +60,7 @@ export function sqliteConnection(
   // sqlite3 and libsql/promise have the same methods, and answer later.
   if (!Array.isArray(settings)) throw usageError(needsDatabase);
   // libsql and node:sqlite fail at once on a lock unless they are told to wait.
-  if (!Number(settings[0]?.timeout)) db.exec('PRAGMA busy_timeout = 5000');
+  if (!Number(settings[0]?.timeout)) (db.prepare('PRAGMA busy_timeout = 5000') as Statement).all();
   // These are better-sqlite3, which refuses `exec` while the application iterates over a query, and node:sqlite.
   const resetsStatements = 'busy' in pragma || 'setReadBigInts' in pragma;
   const statements = new Map<string, Statement>();

@@ -1,5 +1,5 @@
 import { storageError } from '../../base/errors.js';
-import { type Backend, withSwapMany } from '../backend.js';
+import { type Backend, withShortcuts } from '../backend.js';
 import { type SqlOptions, isLive, noSuchTable, resolveSqlOptions, sqlBackend } from './sql.js';
 import { type SqliteConnection, type SqliteDatabase, sqliteConnection } from './sqlite-connection.js';
 
@@ -22,11 +22,15 @@ export function sqliteBackend(db: SqliteDatabase, options: SqlOptions = {}): Bac
   const swapOne = `UPDATE "${table}" SET record = ?
     WHERE namespace = ? AND id_hash = ? AND record = ? AND ${isLive(table, NOW)}`;
 
-  return withSwapMany(backend, async (namespace, swaps) =>
-    write(({ change }) =>
-      swaps.filter(({ key, expected, next }) => change(swapOne, [next, namespace, key, expected]) > 0),
-    ).map(({ key }) => key),
-  );
+  return withShortcuts(backend, {
+    source: { client: db, name: table },
+    async swapMany(namespace, swaps) {
+      const made = write(({ change }) =>
+        swaps.filter(({ key, expected, next }) => change(swapOne, [next, namespace, key, expected]) > 0),
+      );
+      return made.map(({ key }) => key);
+    },
+  });
 }
 
 function connectToTable(db: SqliteDatabase, table: string, create: boolean): SqliteConnection {

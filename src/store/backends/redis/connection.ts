@@ -25,6 +25,9 @@ export interface RedisConnection {
   rediscover(misplacedKey: string, deadline: number): Promise<unknown>;
 }
 
+export const NEEDS_CLIENT =
+  'redisBackend needs a client of node-redis 4 or later (4.6 for a cluster), ioredis 4 or later, or iovalkey.';
+
 const POLL_MS = 20;
 
 /** Settles like `call`, or rejects after `timeout` milliseconds. Clients would wait out an outage. */

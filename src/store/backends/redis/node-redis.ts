@@ -1,6 +1,6 @@
 // node-redis: a client, a pool, a sentinel or a cluster. Each has a `sendCommand` with other parameters.
 import { usageError } from '../../../base/errors.js';
-import { type RedisConnection, type Send, checkDeadline, waitWhile } from './connection.js';
+import { NEEDS_CLIENT, type RedisConnection, type Send, checkDeadline, waitWhile } from './connection.js';
 
 export interface NodeRedis {
   sendCommand(...parameters: unknown[]): Promise<unknown>;
@@ -22,10 +22,11 @@ interface Cluster extends NodeRedis {
 const BLOB_STRING = 36;
 
 export function nodeRedisConnection(client: NodeRedis): RedisConnection {
-  // These have the commands of a client, but take callbacks or only collect commands.
+  // These have the commands of a client, but take callbacks or only collect commands, or are a cluster
+  // that does not show its nodes.
   if (client.options?.legacyMode || (('multi' in client || 'exec' in client) && !('isOpen' in client))) {
     throw usageError(
-      'redisBackend needs a client that returns promises. Pass what createClient gave you, not its legacy() or multi().',
+      `${NEEDS_CLIENT} It must return promises: pass what createClient returned, not its legacy() or multi().`,
     );
   }
   // A pool, a sentinel and a cluster show their prefix nowhere else.

@@ -111,15 +111,15 @@ async function describe(
   { isCluster, sendToElected }: RedisConnection,
   timeout: number,
 ): Promise<Server> {
-  const ask = async (...command: string[]): Promise<string> =>
-    String(await inTime(timeout, (deadline) => send(command, deadline)));
-  const info = await ask('INFO', 'all').catch(withoutInfo);
-  const isNode = isCluster || /^cluster_enabled:1/m.test(info);
+  const ask: Ask = (...command) => inTime(timeout, (deadline) => send(command, deadline));
+  const info = await infoOf(ask);
+  if (!info) warnOfMissingInfo();
+  const isNode = isCluster || (await isClusterNode(ask, info));
   if (!isNode && /^master_link_status:down/m.test(info)) {
     throw new Error('This Redis server is a replica that has lost its master. Connect to the master.');
   }
   if (sendToElected && info) await checkElected(info, sendToElected, timeout);
-  const layout = isNode ? parseLayout(await ask('CLUSTER', 'NODES')) : undefined;
+  const layout = isNode ? parseLayout(String(await ask('CLUSTER', 'NODES'))) : undefined;
   return { send, history: String(info.match(HISTORY)), layout };
 }
 
@@ -134,11 +134,30 @@ async function checkElected(info: string, sendToElected: Send, timeout: number):
   );
 }
 
-function withoutInfo(error: Error): string {
-  if (!/^NOPERM|unknown command/i.test(error.message)) throw error;
+type Ask = (...command: string[]) => Promise<unknown>;
+
+/** The reply to INFO, or `''` if the user may not run it. */
+async function infoOf(ask: Ask): Promise<string> {
+  return String(await ask('INFO', 'all').catch(emptyIfRefused));
+}
+
+/** One node of a cluster has only part of the keys. Every user may run HELLO, but a proxy may not know it. */
+export async function isClusterNode(ask: Ask, info?: string): Promise<boolean> {
+  info ??= await infoOf(ask);
+  if (info) return /^cluster_enabled:1/m.test(info);
+  const greeting = await ask('HELLO').catch(emptyIfRefused);
+  return Object.values(Object(greeting)).map(String).includes('cluster');
+}
+
+function emptyIfRefused(error: Error): string {
+  // Before Redis 6.2, HELLO needs an argument, which would change the connection's protocol.
+  if (/^NOPERM|unknown command|wrong number of arguments/i.test(error.message)) return '';
+  throw error;
+}
+
+function warnOfMissingInfo(): void {
   warnOnce(
     'SEALPACK_REDIS_PERMISSION',
     'This Redis user may not run INFO, so a scan cannot tell that the server restarted or failed over meanwhile. Add +info to its ACL.',
   );
-  return '';
 }

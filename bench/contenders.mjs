@@ -1,5 +1,6 @@
 // Each contender is a `write` and a `read` through a library's public API, with its key set up beforehand.
 import { createCipheriv, createDecipheriv, randomBytes, webcrypto } from 'node:crypto';
+import { pathToFileURL } from 'node:url';
 import v8 from 'node:v8';
 import cloak from '@47ng/cloak';
 import aws from '@aws-crypto/client-node';
@@ -13,22 +14,39 @@ import { CompactEncrypt, compactDecrypt } from 'jose';
 import sodium from 'sodium-native';
 import { SuperJSON } from 'superjson';
 import { sodiumEngine } from '../dist/crypto/sodium.js';
+import { folderOf } from './releases.mjs';
 import { Customer, Order, READ, SECRET_FIELDS, Session, WRITE, serializerWith } from './workloads.mjs';
 
 const key = new Uint8Array(randomBytes(32));
 const password = randomBytes(32).toString('hex');
 
-function sealpackWith(options) {
-  const serializer = serializerWith(options);
+function through(serializer) {
   return {
     exact: true,
     write: (value) => serializer.serializeSync(value, WRITE),
     read: (record) => serializer.deserializeSync(record, READ),
   };
 }
-export const sealpack = sealpackWith();
-export const sealpackSodium = sealpackWith({ engine: sodiumEngine(sodium) });
-export const sealpackXaes = sealpackWith({ suite: 'xaes-256-gcm' });
+export const sealpack = through(serializerWith());
+export const sealpackSodium = through(serializerWith({ engine: sodiumEngine(sodium) }));
+export const sealpackXaes = through(serializerWith({ suite: 'xaes-256-gcm' }));
+
+/** An earlier release, on its default engine and on sodium-native. It has a Session class of its own. */
+export async function sealpackOf(version) {
+  const release = await import(pathToFileURL(`${folderOf(version)}/dist/index.js`));
+  const Own = release.defineClass(class {}, { name: 'Session', encrypted: SECRET_FIELDS });
+  const keys = new release.Keyring([release.generateKey()]);
+  const contender = (options) => ({
+    ...through(new release.Serializer({ keys, allow: [Own], ...options })),
+    prepare: (value) => (value instanceof Session ? Object.assign(new Own(), value) : value),
+  });
+  return {
+    plain: contender(),
+    get sodium() {
+      return contender({ engine: sodiumEngine(sodium) });
+    },
+  };
+}
 
 const shared = serializerWith();
 export const sealpackAsync = {

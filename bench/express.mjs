@@ -8,14 +8,24 @@ import { fileURLToPath } from 'node:url';
 import autocannon from 'autocannon';
 import { createClient } from 'redis';
 import { median } from './race.mjs';
+import { PREVIOUS, folderOf } from './releases.mjs';
+import { number, table, times } from './tables.mjs';
 
-const ROUNDS = Number(process.env.EXPRESS_ROUNDS ?? 7);
-const SECONDS = Number(process.env.EXPRESS_SECONDS ?? 2);
 const CONNECTIONS = 20;
 const WARM_UP_REQUESTS = 3000;
 const PEER = 'connect-redis';
-const STORES = ['sealpack', 'sealpack with userOf', PEER];
 const REQUESTS = { reads: { method: 'GET', path: '/' }, writes: { method: 'POST', path: '/count' } };
+
+function storesToRace() {
+  const [now, before] = [folderOf(), folderOf(PREVIOUS)];
+  return {
+    sealpack: { release: now },
+    'sealpack with userOf': { release: now, withUserOf: true },
+    [PEER]: {},
+    [`sealpack ${PREVIOUS}`]: { release: before },
+    [`sealpack ${PREVIOUS} with userOf`]: { release: before, withUserOf: true },
+  };
+}
 
 async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
@@ -83,27 +93,27 @@ async function load(app, redis, { method, path }, length) {
   return sample;
 }
 
-async function rowsFor(request, apps, redis) {
+async function figuresFor(request, apps, redis, { rounds: count = 7, seconds = 2 }) {
   for (const app of apps) await load(app, redis, REQUESTS[request], { amount: WARM_UP_REQUESTS });
   // The stores take turns, and each ratio is within one round, so that a busy spell hits them alike.
   const rounds = [];
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < count; round++) {
     const samples = {};
     for (const app of round % 2 === 0 ? apps : apps.toReversed())
-      samples[app.name] = await load(app, redis, REQUESTS[request], { duration: SECONDS });
+      samples[app.name] = await load(app, redis, REQUESTS[request], { duration: seconds });
     rounds.push(samples);
   }
-  const typical = (figure) => Math.round(median(rounds.map(figure))).toLocaleString('en');
-  return STORES.map((name) => [
-    `${request}: ${name}`,
-    typical((round) => round[name].rate),
-    `${median(rounds.map((round) => round[name].rate / round[PEER].rate)).toFixed(2)}×`,
-    typical((round) => round[name].cpu),
-    typical((round) => round[name].redisCpu),
-  ]);
+  const figuresOf = ({ name }) => ({
+    rate: median(rounds.map((round) => round[name].rate)),
+    ratio: median(rounds.map((round) => round[name].rate / round[PEER].rate)),
+    cpu: median(rounds.map((round) => round[name].cpu)),
+    redisCpu: median(rounds.map((round) => round[name].redisCpu)),
+  });
+  return Object.fromEntries(apps.map((app) => [app.name, figuresOf(app)]));
 }
 
-export async function measure() {
+/** The figures of each store, for each of these kinds of request. */
+export async function raceRequests(requests, options = {}) {
   const port = await freePort();
   const url = `redis://127.0.0.1:${port}`;
   const redisServer = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', ''], {
@@ -116,21 +126,31 @@ export async function measure() {
     await once(redisServer, 'spawn');
     await redis.connect();
     const apps = [];
-    for (const name of STORES) {
-      servers.push(fork(new URL('express-server.mjs', import.meta.url), [name, url]));
+    for (const [name, store] of Object.entries(storesToRace())) {
+      const settings = JSON.stringify({ url, namespace: `app${apps.length}`, ...store });
+      servers.push(fork(new URL('express-server.mjs', import.meta.url), [settings]));
       apps.push(await startApp(name, servers.at(-1)));
     }
-    const rows = [];
-    for (const request of Object.keys(REQUESTS)) rows.push(...(await rowsFor(request, apps, redis)));
-    return [
-      '| Express on Redis | requests a second | ratio | CPU for each, µs | that of Redis |',
-      '| --- | --: | --: | --: | --: |',
-      ...rows.map((cells) => `| ${cells.join(' | ')} |`),
-    ].join('\n');
+    const figures = {};
+    for (const request of requests) figures[request] = await figuresFor(request, apps, redis, options);
+    return figures;
   } finally {
     if (redis.isOpen) redis.destroy();
     for (const child of [...servers, redisServer]) child.kill();
   }
+}
+
+export async function measure() {
+  const rows = Object.entries(await raceRequests(Object.keys(REQUESTS))).flatMap(([request, stores]) =>
+    Object.entries(stores).map(([name, { rate, ratio, cpu, redisCpu }]) => [
+      `${request}: ${name}`,
+      number(rate, 0),
+      times(ratio),
+      number(cpu, 0),
+      number(redisCpu, 0),
+    ]),
+  );
+  return table(['Express on Redis', 'requests a second', 'ratio', 'CPU for each, µs', 'that of Redis'], rows);
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) console.log(await measure());

@@ -1,25 +1,28 @@
 // What sealpack costs before its first call: the time to import it, and the bytes that it adds to a bundle.
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { buildSync } from 'esbuild';
 import { median } from './race.mjs';
+import { PREVIOUS, folderOf } from './releases.mjs';
+import { number, table, times } from './tables.mjs';
 
 const ROUNDS = 21;
 const here = fileURLToPath(new URL('.', import.meta.url));
-const CORE = '../dist/index.js';
-const COOKIE = '../dist/integrations/cookie.js';
+const pathOf = (release, file) => JSON.stringify(join(release, 'dist', file));
+const coreOf = (release) => pathOf(release, 'index.js');
 
-const SEALED_COOKIE = `
-  const { Keyring, Serializer } = await import('${CORE}');
-  const { SealedCookie } = await import('${COOKIE}');
+const sealedCookie = (release) => `
+  const { Keyring, Serializer } = await import(${coreOf(release)});
+  const { SealedCookie } = await import(${pathOf(release, 'integrations/cookie.js')});
   const serializer = new Serializer({ keys: Keyring.parse('a:${'1'.repeat(64)}') });
   const cookie = new SealedCookie({ serializer, name: 'session', ttl: 60_000 });
   const [line] = await cookie.write({ user: 1 });
   if ((await cookie.read(line.split(';')[0])).value.user !== 1) throw new Error('Another value came back.');`;
 
-const FIRST_RECORD = `
-  const { Keyring, Serializer } = await import('${CORE}');
+const firstRecord = (release) => `
+  const { Keyring, Serializer } = await import(${coreOf(release)});
   const serializer = new Serializer({ keys: Keyring.parse('a:${'1'.repeat(64)}') });
   const { user } = await serializer.deserialize(await serializer.serialize({ user: 1 }));
   if (user !== 1) throw new Error('Another value came back.');`;
@@ -37,37 +40,47 @@ function timeOf(code) {
 }
 
 /** The programs take turns, so that a busy spell hits them alike. */
-function coldStart(label, ours, theirs) {
-  const rounds = Array.from({ length: ROUNDS }, () => [timeOf(ours), timeOf(theirs)]);
-  const [sealpack, jose] = [0, 1].map((side) => median(rounds.map((round) => round[side])));
-  return `| ${label} | ${sealpack.toFixed(0)} | ${jose.toFixed(0)} | ${(jose / sealpack).toFixed(2)}× |`;
+function coldStart(ours, theirs) {
+  const programs = [ours(folderOf()), ours(folderOf(PREVIOUS)), theirs];
+  const rounds = Array.from({ length: ROUNDS }, () => programs.map(timeOf));
+  const [now, before, jose] = programs.map((_, side) => median(rounds.map((round) => round[side])));
+  return { now, before, jose };
 }
 
-function bundleSize(label, program) {
+export const coldImport = () =>
+  coldStart((release) => `await import(${coreOf(release)})`, "await import('jose')");
+
+function bundleSize(program, platform) {
   // A bundler drops unused exports only behind a static import.
   const contents = program.replace(/const (\{.*\}) = await import\((.*)\)/g, 'import $1 from $2');
   const [bundle] = buildSync({
     stdin: { contents, resolveDir: here },
     bundle: true,
     minify: true,
+    platform,
     format: 'esm',
     write: false,
   }).outputFiles;
   const kilobytes = ({ length }) => (length / 1000).toFixed(0);
-  return `| ${label} | ${kilobytes(bundle.contents)} | ${kilobytes(gzipSync(bundle.contents))} |`;
+  return `${kilobytes(bundle.contents)} (${kilobytes(gzipSync(bundle.contents))})`;
 }
 
-export async function measure() {
+export function measure() {
+  const starts = Object.entries({
+    'Import of the core': coldImport(),
+    'Import and the first round trip': coldStart(firstRecord, FIRST_TOKEN),
+  }).map(([label, { now, before, jose }]) => [
+    label,
+    ...[now, before, jose].map((time) => number(time, 0)),
+    times(jose / now),
+  ]);
+  const cookies = [sealedCookie(folderOf()), sealedCookie(folderOf(PREVIOUS)), FIRST_TOKEN];
+  const bundles = Object.entries({ browser: 'For an edge runtime or a browser', node: 'For Node' }).map(
+    ([platform, label]) => [label, ...cookies.map((program) => bundleSize(program, platform))],
+  );
+  const columns = ['sealpack', `sealpack ${PREVIOUS}`, 'jose'];
   return [
-    '| Cold start, ms | sealpack | jose | ratio |',
-    '| --- | --- | --- | --- |',
-    coldStart('Import of the core', `await import('${CORE}')`, "await import('jose')"),
-    coldStart('Import and the first round trip', FIRST_RECORD, FIRST_TOKEN),
-    '',
-    '| Bundle with all dependencies, kB | minified | gzipped |',
-    '| --- | --- | --- |',
-    bundleSize('A program that only uses cookies', SEALED_COOKIE),
-    bundleSize('All of the core', `export * from '${CORE}';`),
-    bundleSize('A program that only uses an encrypted JWT of jose', FIRST_TOKEN),
-  ].join('\n');
+    table(['Cold start, ms', ...columns, 'against jose'], starts),
+    table(['A program that only encrypts a cookie, kB minified (gzipped)', ...columns], bundles),
+  ].join('\n\n');
 }

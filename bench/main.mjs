@@ -1,4 +1,5 @@
 // npm run bench [-- SECTION...] [--write]. With --write, the results go into docs/performance.md and its chart.
+// `targets` runs only when it is named, and has no place on the page.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
@@ -9,6 +10,7 @@ import { format, resolveConfig } from 'prettier';
 import { measure as express } from './express.mjs';
 import { measure as footprint } from './footprint.mjs';
 import { documents, growth, large, sessions } from './records.mjs';
+import { measure as targets } from './targets.mjs';
 
 const PAGE = new URL('../docs/performance.md', import.meta.url);
 
@@ -29,23 +31,24 @@ const SECTIONS = {
   documents,
   large,
   growth,
-  rotation: withServers('--import=tsx', 'bench/rotation.mjs'),
+  rotation: withServers('bench/rotation.mjs'),
   columns: withServers('--expose-gc', 'bench/columns.mjs'),
   tenants: withServers('bench/tenants.mjs'),
 };
+const MEASURES = { ...SECTIONS, targets };
 
 const { values, positionals } = parseArgs({
   options: { write: { type: 'boolean' } },
   allowPositionals: true,
 });
 assert(
-  positionals.every((name) => Object.hasOwn(SECTIONS, name)),
-  `The sections are ${Object.keys(SECTIONS).join(', ')}.`,
+  positionals.every((name) => Object.hasOwn(MEASURES, name)),
+  `The sections are ${Object.keys(MEASURES).join(', ')}.`,
 );
 
 async function report(name, markdown) {
   console.log(await format(markdown, { parser: 'markdown' }));
-  if (!values.write) return;
+  if (!values.write || name === 'targets') return;
   const place = new RegExp(`<!-- ${name} -->[^]*?<!-- end -->`);
   const page = readFileSync(PAGE, 'utf8');
   assert.match(page, place);
@@ -59,4 +62,4 @@ await report(
   `Node ${versions.node}, ${platform} ${arch}, ${cpus().length} cores of ${cpus()[0].model}.`,
 );
 for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS))
-  await report(name, await SECTIONS[name](values));
+  await report(name, await MEASURES[name](values));

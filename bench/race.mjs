@@ -35,11 +35,11 @@ export async function race(tasks, { batch = 1, time = 120 } = {}) {
 }
 
 /** Checks each contender's round trip, then times it. Those not marked `exact` lose Dates or classes, and are compared as JSON. */
-export async function raceRoundTrips(contenders, value, options) {
+export async function raceRoundTrips(contenders, given, options) {
   const tasks = {};
-  for (const [name, { write, read, async, exact, unwrap = (result) => result }] of Object.entries(
-    contenders,
-  )) {
+  for (const [name, contender] of Object.entries(contenders)) {
+    const { write, read, async, exact, prepare = (same) => same, unwrap = (same) => same } = contender;
+    const value = prepare(given);
     const run = async ? async () => await read(await write(value)) : () => read(write(value));
     const result = unwrap(await run());
     assert(

@@ -11,12 +11,15 @@ import {
   plainJson,
   sealpack,
   sealpackAsync,
+  sealpackOf,
   sealpackSodium,
   sealpackXaes,
   sessionPeers,
   v8WithGcm,
 } from './contenders.mjs';
 import { median, race, raceRoundTrips } from './race.mjs';
+import { FIRST, PREVIOUS } from './releases.mjs';
+import { number, table, times } from './tables.mjs';
 import {
   DOCUMENTS,
   GROWING,
@@ -29,23 +32,18 @@ import {
 } from './workloads.mjs';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-const number = (value, digits = value < 100 ? 1 : 0) =>
-  value.toLocaleString('en', { minimumFractionDigits: digits, maximumFractionDigits: digits });
-const times = (ratio) => `${number(ratio, ratio < 10 ? 2 : 1)}×`;
-const table = (head, rows) =>
-  [head, head.map((_, column) => (column ? '--:' : '---')), ...rows]
-    .map((row) => `| ${row.join(' | ')} |`)
-    .join('\n');
 const inNode = (...parameters) =>
   median([1, 2, 3, 4, 5].map(() => Number(execFileSync(process.execPath, parameters))));
 const peakMemory = (name, size) => inNode('--expose-gc', here('peak-memory.mjs'), name, String(size));
 
 export async function sessions({ write: writesChart }) {
+  const before = (await sealpackOf(PREVIOUS)).plain;
   const contendersFor = (value) => ({
     sealpack,
     'sealpack, async': sealpackAsync,
     'sealpack, sodium-native': sealpackSodium,
     'sealpack, xaes-256-gcm': sealpackXaes,
+    [`sealpack ${PREVIOUS}`]: before,
     ...sessionPeers,
     'JSON alone, not encrypted': plainJson,
     "noble's cipher alone": nobleAlone(value),
@@ -60,10 +58,10 @@ export async function sessions({ write: writesChart }) {
     runs[1],
   );
   if (writesChart) writeFileSync(here('../docs/performance.svg'), chart);
-  const rows = Object.entries(contendersFor(session(40))).map(async ([name, { write }]) => [
+  const rows = Object.entries(contendersFor(session(40))).map(async ([name, { write, prepare }]) => [
     name,
     ...runs.map((run) => `${number(run[name])} µs (${times(run[name] / run.sealpack)})`),
-    (await write(session(40))).length,
+    (await write(prepare?.(session(40)) ?? session(40))).length,
   ]);
   return table(
     ['Session, by length of its token', '40', '900', '65,536', 'bytes at 40'],
@@ -72,20 +70,30 @@ export async function sessions({ write: writesChart }) {
 }
 
 export async function documents() {
+  const [before, first] = [(await sealpackOf(PREVIOUS)).plain, (await sealpackOf(FIRST)).plain];
   const rows = [];
   for (const [name, build] of Object.entries(DOCUMENTS)) {
     const value = build();
-    const run = await raceRoundTrips({ sealpack, v8WithGcm, jsonByHand }, value, { time: 300 });
+    const run = await raceRoundTrips({ sealpack, before, first, v8WithGcm, jsonByHand }, value, {
+      time: 200,
+    });
     rows.push([
       name,
       number(JSON.stringify(value).length / 1e6),
       number(run.sealpack / 1000),
-      times(run.v8WithGcm / run.sealpack),
-      times(run.jsonByHand / run.sealpack),
+      ...[run.v8WithGcm, run.jsonByHand, run.before, run.first].map((time) => times(time / run.sealpack)),
     ]);
   }
   return table(
-    ['JSON document', 'MB', 'sealpack, ms', 'against `v8.serialize` + AES-GCM', 'against JSON + AES-GCM'],
+    [
+      'JSON document',
+      'MB',
+      'sealpack, ms',
+      'against `v8.serialize` + AES-GCM',
+      'JSON + AES-GCM',
+      `sealpack ${PREVIOUS}`,
+      `sealpack ${FIRST}`,
+    ],
     rows,
   );
 }

@@ -1,5 +1,5 @@
-// Rotating a store, against the first release. Each run is a process of its own, on a store that is filled afresh.
-// Run: bash test/servers/with-servers.sh npx tsx bench/rotation.mjs
+// Rotating a store, against the release before. Each run is a process of its own, on a store that is filled afresh.
+// Run: bash test/servers/with-servers.sh node bench/rotation.mjs
 import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { releasedFolder } from '../test/support/released.ts';
+import { PREVIOUS, folderOf } from './releases.mjs';
 
 const RECORDS = Number(process.env.ROTATION_RECORDS ?? 50_000);
 const ROUNDS = 3;
@@ -26,7 +26,7 @@ async function row(store, url, records) {
   const [now, before] = [[], []];
   for (let round = 0; round < ROUNDS; round++) {
     now.push(await run(root, url, records));
-    before.push(await run(releasedFolder(), url, records));
+    before.push(await run(folderOf(PREVIOUS), url, records));
   }
   const rate = (runs) => median(runs.map(({ seconds }) => records / seconds));
   const growth = (runs) => `${(Math.max(...runs.map((each) => each.growth)) / 1e6).toFixed(1)} MB`;
@@ -44,7 +44,7 @@ export async function measure() {
   const folder = mkdtempSync(join(tmpdir(), 'sealpack-'));
   try {
     return [
-      '| rotating a store, records a second | sealpack | 1.0.0 | ratio | memory growth | that of 1.0.0 |',
+      `| re-encrypting a store, records a second | sealpack | sealpack ${PREVIOUS} | ratio | memory growth | that of ${PREVIOUS} |`,
       '| --- | --: | --: | --: | --: | --: |',
       await row('PostgreSQL', process.env.POSTGRES_URL, RECORDS),
       await row('Redis', process.env.REDIS_URL, RECORDS / 2),

@@ -51,11 +51,10 @@ export function instances(count) {
   return Object.assign(new Session(), { customers, orders });
 }
 
-const readJson = (name) =>
-  JSON.parse(readFileSync(new URL(`node_modules/caniuse-db/${name}`, import.meta.url), 'utf8'));
+const readJson = (path) => JSON.parse(readFileSync(new URL(`node_modules/${path}`, import.meta.url), 'utf8'));
 
 /** The browser support data of caniuse.com (CC BY 4.0), 4.7 MB. */
-export const largeDocument = () => readJson('data.json');
+export const largeDocument = () => readJson('caniuse-db/data.json');
 
 /** Its first features, up to 1 MB. */
 export function megabyteDocument() {
@@ -100,10 +99,17 @@ function syntaxTree(depth, start = 0) {
 /** Each is what `JSON.parse` gives, as an application would hold it. */
 const parsed = (build) => () => JSON.parse(JSON.stringify(build()));
 
-/** JSON documents of 1 to 5 MB, by shape. Only the first two are real data. */
+/** GitHub's webhook payloads, every emoji with its names, and the world's borders as TopoJSON. */
+export const REAL_DOCUMENTS = {
+  '@octokit/webhooks-examples': () => readJson('@octokit/webhooks-examples/api.github.com/index.json'),
+  'emojibase-data': () => readJson('emojibase-data/en/data.json'),
+  'world-atlas': () => readJson('world-atlas/countries-50m.json'),
+};
+
+/** JSON documents of up to 5 MB, by shape. Those after caniuse-db are generated. */
 export const DOCUMENTS = {
-  'caniuse, first features': megabyteDocument,
-  'caniuse, whole': largeDocument,
+  ...REAL_DOCUMENTS,
+  'caniuse-db': largeDocument,
   'rows of an API': parsed(() => many(10_000, apiRow)),
   coordinates: parsed(() => many(700, outline)),
   articles: parsed(() => many(1000, (id) => ({ id, title: sentence(id, 6), body: sentence(id, 600) }))),

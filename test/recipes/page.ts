@@ -7,7 +7,7 @@ import { programOf } from '../support/page-program.js';
 import { entryOf, key, root } from '../support/setup.js';
 
 const page = readFileSync(join(root, 'docs/recipes.md'), 'utf8');
-const [setUp, ...sections] = page.split(/^## /m);
+const sections = page.split(/^## /m).slice(1);
 const blocksIn = (text) => [...text.matchAll(/^```ts\n([^]*?)^```$/gm)].map(([, code]) => code);
 
 /** For a test's code: a read's value as JSON, or its error's code and path. */
@@ -15,9 +15,16 @@ export const OUTCOME = `const outcome = (reading: Promise<unknown>) =>
   reading.then((value) => JSON.stringify(value), (error) => [error.code, error.path].join(' ').trim());`;
 
 export const headings = sections.map((section) => section.split('\n')[0]);
+const SET_UP = headings.indexOf('A class and a serializer');
 
-/** Call it at the top of a test file. */
-export async function recipes() {
+/** A section's code blocks, after those of the set-up if that comes before it. */
+export function examplesOf(heading) {
+  const index = headings.indexOf(heading);
+  return (index > SET_UP ? [SET_UP, index] : [index]).flatMap((each) => blocksIn(sections[each]));
+}
+
+/** A project in `app/` with the packed package. Call it at the top of a test file. */
+export async function recipeProject() {
   const { folder, write, run } = await consumer();
   // The recipes' packages sit one folder below sealpack, as in a workspace.
   const cwd = join(folder, 'app');
@@ -25,10 +32,16 @@ export async function recipes() {
   const installed = join(root, 'test/recipes/node_modules');
   for (const name of readdirSync(installed))
     symlinkSync(join(installed, name), join(cwd, 'node_modules', name));
+  return { cwd, write, run };
+}
 
-  /** Gives what `code` prints, after checking what the page says that its own examples print. */
+/** Call it at the top of a test file. */
+export async function recipes() {
+  const { cwd, write, run } = await recipeProject();
+
+  /** Returns what `code` prints, after checking what the page says that its own examples print. */
   return async function follow(heading, code = '', { env, edit = (text) => text } = {}) {
-    const examples = [setUp, sections[headings.indexOf(heading)]].flatMap(blocksIn).map(edit);
+    const examples = examplesOf(heading).map(edit);
     write('app/page.ts', programOf([...examples, code]));
     const settings = '--strict --skipLibCheck --types node --target es2022 --module nodenext';
     await run(TSC, [...settings.split(' '), 'page.ts'], { cwd });

@@ -7,7 +7,18 @@ const follow = await recipes();
 const ADA = '{"email":"ada@example.com","iban":"DE02"}';
 
 test('each recipe has a test in this folder', () => {
-  expect(headings).toEqual(['Third-party values', 'Loggers', 'Mongoose', 'YAML', 'Kafka']);
+  expect(headings).toEqual([
+    'Auth.js',
+    'Better Auth',
+    'MSAL Node',
+    'SvelteKit',
+    'A class and a serializer',
+    'Third-party values',
+    'Loggers',
+    'Mongoose',
+    'YAML',
+    'Kafka',
+  ]);
 });
 
 test('each third-party value comes back working, and is secret in an encrypted field', async () => {

@@ -16,7 +16,7 @@ test.each([
   [false, [1, 2, 3, 4, 5]],
 ])('with keepExpiry %s, a counter that is raised every 600 ms reads %j', async (keepExpiry, expected) => {
   const totals = [];
-  for (const _ of expected) {
+  while (totals.length < expected.length) {
     totals.push(await count(String(keepExpiry), { keepExpiry }));
     vi.setSystemTime(Date.now() + 600);
   }

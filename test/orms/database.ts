@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import Sqlite from 'libsql';
+import Libsql from 'libsql';
 import mysql from 'mysql2/promise';
 import pg from 'pg';
 import { afterAll, expect, inject } from 'vitest';
@@ -29,7 +29,7 @@ const CREATE = {
     return { url, pool, rows, exec: rows, explain: 'EXPLAIN' };
   },
 
-  sqlite(name) {
+  sqlite(name, Sqlite = Libsql) {
     const folder = mkdtempSync(join(tmpdir(), 'sealpack-orms-'));
     const file = join(folder, `${name}.db`);
     const pool = new Sqlite(file, { timeout: 5000 });
@@ -39,7 +39,10 @@ const CREATE = {
       rmSync(folder, { recursive: true });
     });
     const exec = async (sql) => void pool.exec(sql);
-    const rows = async (sql, values = []) => pool.prepare(sql).all(values);
+    async function rows(sql, values = []) {
+      const statement = pool.prepare(sql);
+      return Sqlite === Libsql || statement.reader ? statement.all(values) : statement.run(values);
+    }
     return { url: `file:${file}`, file, pool, rows, exec, explain: 'EXPLAIN QUERY PLAN' };
   },
 
@@ -60,9 +63,9 @@ const CREATE = {
  * An empty database for one test file, with a client that goes past the ORM: `pool` is pg's, libsql's or mysql2's.
  * `rows` runs one statement, with the database's own placeholders, and `exec` runs several.
  */
-export async function freshDatabase(which = kind) {
+export async function freshDatabase(which = kind, sqliteDriver) {
   const name = `orms_${randomUUID().replaceAll('-', '')}`;
-  const { explain, ...database } = await CREATE[which](name);
+  const { explain, ...database } = await CREATE[which](name, sqliteDriver);
   const { rows } = database;
 
   return {

@@ -3,6 +3,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 npm run --silent build
+# TypeORM uses that suite's better-sqlite3, which is compiled only once.
+bash test/servers/install.sh
 npm --prefix test/orms ci --ignore-scripts
 npm --prefix test/orms/other-versions ci --ignore-scripts
 # Prisma would download its schema engine, which only its migrations need, and would report its use.

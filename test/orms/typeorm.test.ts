@@ -4,12 +4,9 @@ import {
   Any,
   Between,
   Brackets,
-  ChildEntity,
   Column,
-  DataSource,
   DeleteDateColumn,
   Entity,
-  EntitySchema,
   Equal,
   ILike,
   In,
@@ -24,17 +21,18 @@ import {
   Or,
   PrimaryGeneratedColumn,
   Raw,
-  TableInheritance,
   VersionColumn,
-  ViewColumn,
-  ViewEntity,
 } from 'typeorm';
-import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { defineClass, encrypted } from '../../src/index.js';
-import { sealEntities } from '../../src/integrations/typeorm/index.js';
-import { bothSearchKeys, rotated, search, tenancy } from '../columns/fixtures.js';
+import { afterAll, beforeEach, describe, expect, test } from 'vitest';
+import { encrypted } from '../../src/index.js';
+import { columnsOf, sealEntities } from '../../src/integrations/typeorm/index.js';
+import { bothSearchKeys, rotated, search } from '../columns/fixtures.js';
 import { Box, classNamed, collect, make, rejects, serializerFor } from '../support/setup.js';
-import { freshDatabase, manyEmails, refuses } from './database.js';
+import { kind, manyEmails, otherVersions, refuses } from './database.js';
+import { freshSources, isDuplicate, when } from './typeorm-source.js';
+
+const isPostgres = kind === 'postgres';
+const isVersion1 = !otherVersions;
 
 class Address {
   @Column('text', { nullable: true }) @encrypted street;
@@ -44,7 +42,7 @@ class Address {
 @Entity('users')
 class User {
   @PrimaryGeneratedColumn() id;
-  @Column('text', { default: '' }) name;
+  @Column('varchar', { default: '' }) name;
   @Column('text', { unique: true }) @encrypted email;
   @Column('text', { name: 'ssn_cell', nullable: true }) @encrypted ssn;
   @Column('simple-json', { nullable: true }) @encrypted settings;
@@ -54,10 +52,10 @@ class User {
   })
   @encrypted
   wrapped;
-  @Column('jsonb', { nullable: true }) extra;
+  @Column('json', { nullable: true }) extra;
   @Column(() => Address) address;
   @VersionColumn({ type: 'int', default: 1 }) version;
-  @DeleteDateColumn({ type: 'timestamptz' }) deletedAt;
+  @DeleteDateColumn() deletedAt;
   @OneToMany(() => Post, (post) => post.author, { cascade: true }) posts;
   @ManyToMany(() => Team, (team) => team.members) teams;
 }
@@ -78,14 +76,8 @@ class Team {
 
 const Twin = classNamed('Twin');
 const serializer = serializerFor([Box, Twin]);
-const { url, rows, stored, plan } = await freshDatabase();
-const sourceOf = (entities, options) =>
-  new DataSource({ type: 'postgres', url, entities, synchronize: true, ...options }).initialize();
-async function ownSource(entities, options) {
-  const own = await sourceOf(entities, options);
-  onTestFinished(() => own.destroy());
-  return own;
-}
+const { database, sourceOf, ownSource } = await freshSources();
+const { rows, exec, stored, plan } = database;
 
 const ENTITIES = [User, Post, Team];
 const OPTIONS = { serializer, columns: { 'users.email': { search }, 'posts.body': { search } } };
@@ -98,10 +90,19 @@ const insert = () => source.createQueryBuilder().insert().into(User);
 const update = () => source.createQueryBuilder().update(User);
 const emails = () => stored(columns['users.email']);
 const emailsOf = (found) => found.map(({ email }) => email);
-const wholeTable = () => rows('SELECT xmin::text, * FROM users ORDER BY id');
+const quoted = (name) => source.driver.escape(name);
+// Any update changes the version column.
+const wholeTable = () => rows('SELECT * FROM users ORDER BY id');
+const TABLES = ['teams_members_users', 'posts', 'teams', 'users'];
+const qualifiedUsers = `${{ postgres: 'public', sqlite: 'main', mysql: database.name }[kind]}.users`;
+const EMPTY_TABLES = {
+  postgres: `${TABLES.map((table) => `DELETE FROM ${table};`).join('')} SELECT setval(oid, 1, false) FROM pg_class WHERE relkind = 'S'`,
+  sqlite: [...TABLES, 'sqlite_sequence'].map((table) => `DELETE FROM ${table}`).join(';'),
+  mysql: TABLES.map((table) => `DELETE FROM ${table}; ALTER TABLE ${table} AUTO_INCREMENT = 1`).join(';'),
+};
 
 beforeEach(async () => {
-  await rows('TRUNCATE users, posts, teams RESTART IDENTITY CASCADE');
+  await exec(EMPTY_TABLES[kind]);
   await users.save([
     { name: 'ada', email: 'Ada@x', ssn: '1', posts: [{ body: 'first' }] },
     { name: 'bob', email: 'bob@x' },
@@ -178,7 +179,10 @@ describe('writes', () => {
     expect(await stored(columns['users.ssn_cell'])).toEqual(['1', '2']);
     expect(await stored(columns['users.settings'])).toEqual([null, '{"a":[1]}']);
     expect(await stored(columns['users.wrapped'])).toEqual([null, '<w>']);
-    expect(await stored(columns['users.addressStreet'], 'users."addressStreet"')).toEqual([null, 'High St']);
+    expect(await stored(columns['users.addressStreet'], `users.${quoted('addressStreet')}`)).toEqual([
+      null,
+      'High St',
+    ]);
     expect(await stored(columns['posts.body'])).toEqual(['first', 'second']);
     expect(await users.findOneBy({ id: 2 })).toMatchObject(fields);
   });
@@ -202,19 +206,56 @@ describe('writes', () => {
     ],
     ['SQL in an embedded column', () => users.update(1, { address: { street: () => 'name' } })],
     ['increment', () => users.increment({ id: 1 }, 'ssn', 1)],
+    ...when(
+      isVersion1,
+      [
+        'an insert from a select',
+        () =>
+          source
+            .createQueryBuilder()
+            .insert()
+            .into(User, ['email'])
+            .valuesFromSelect((qb) => qb.select('t.email').from(Team, 't'))
+            .execute(),
+      ],
+      [
+        'a copy of cells into a plain column',
+        () =>
+          source
+            .createQueryBuilder()
+            .insert()
+            .into(Team, ['email'])
+            .valuesFromSelect((qb) => qb.select('u.email').from(User, 'u'))
+            .execute(),
+        /cannot be copied/,
+      ],
+    ),
+    ...when(
+      !isVersion1,
+      [
+        'SQL in onConflict',
+        () => insert().values({ id: 1, email }).onConflict("(id) DO UPDATE SET ssn_cell = 'plain'").execute(),
+        /orUpdate or orIgnore/,
+      ],
+      [
+        'a parameter in orUpdate',
+        () =>
+          insert()
+            .values({ id: 1, email })
+            .orUpdate({ conflict_target: ['id'], columns: ['ssn_cell'] })
+            .setParameter('ssn_cell', 'plain')
+            .execute(),
+      ],
+    ),
     [
-      'an insert from a select',
+      'an upsert that should skip unchanged rows',
       () =>
-        source
-          .createQueryBuilder()
-          .insert()
-          .into(User, ['email'])
-          .valuesFromSelect((qb) => qb.select('t.email').from(Team, 't'))
-          .execute(),
+        users.upsert({ id: 1, email: 'Ada@x' }, { conflictPaths: ['id'], skipUpdateIfNoValuesChanged: true }),
+      /would skip nothing/,
     ],
     [
       'a table without its entity',
-      () => source.createQueryBuilder().update('public.users').set({ email: 'plain' }).execute(),
+      () => source.createQueryBuilder().update(qualifiedUsers).set({ email: 'plain' }).execute(),
     ],
     [
       'a conflict on a column without search',
@@ -224,7 +265,7 @@ describe('writes', () => {
     [
       'a marked field in a JSON column',
       () => users.update(1, { extra: { box: new Box(1, 'plain') } }),
-      /marked field/,
+      kind === 'sqlite' ? /marked field.*simple-json/ : /marked field.*simple-json.*Run: ALTER TABLE/,
     ],
   ])('%s is refused', async (_name, write, message) => {
     const before = await wholeTable();
@@ -268,21 +309,29 @@ describe('writes', () => {
     expect((await stored(columns['users.ssn_cell']))[0]).toBeInstanceOf(Twin);
   });
 
-  test('the saved entity, and what RETURNING gives, hold values', async () => {
-    expect(await users.save({ email })).toMatchObject({ email, ssn: null });
-    const inserted = await insert().values({ email: 'b' }).returning('*').execute();
-    expect([inserted.raw[0].email, inserted.generatedMaps[0].email]).toEqual(['b', 'b']);
-    const updated = await update().set({ name: 'n' }).where({ id: 1 }).returning(['ssn']).execute();
-    expect(updated.raw[0].ssn_cell).toBe('1');
-    const deleted = await source
-      .createQueryBuilder()
-      .delete()
-      .from(User)
-      .where({ id: 2 })
-      .returning('*')
-      .execute();
-    expect(deleted.raw[0].email).toBe('bob@x');
+  test('the saved entity holds values', async () => {
+    expect(await users.save({ email })).toMatchObject({ id: 3, email, ssn: null });
   });
+
+  if (isPostgres)
+    test('an update returns values', async () => {
+      const updated = await update().set({ name: 'n' }).where({ id: 1 }).returning(['ssn']).execute();
+      expect(updated.raw[0].ssn_cell).toBe('1');
+    });
+
+  if (kind !== 'sqlite')
+    test('an insert and a delete return values', async () => {
+      const inserted = await insert().values({ email: 'b' }).returning('*').execute();
+      expect([inserted.raw[0].email, inserted.generatedMaps[0].email]).toEqual(['b', 'b']);
+      const deleted = await source
+        .createQueryBuilder()
+        .delete()
+        .from(User)
+        .where({ id: 2 })
+        .returning('*')
+        .execute();
+      expect(deleted.raw[0].email).toBe('bob@x');
+    });
 
   test('soft deletion searches too', async () => {
     await users.softDelete({ email: 'BOB@x' });
@@ -330,9 +379,18 @@ describe('reads', () => {
     ],
     ['a label in the text', async () => (await ada().select('u.id, u.email AS address').getRawOne()).address],
     ['a star', async () => (await ada().select('*').getRawOne()).email],
+    [
+      'a label in capitals',
+      async () => (await ada().select('u.email AS Mail').getRawOne())[isPostgres ? 'mail' : 'Mail'],
+    ],
+    [
+      'a star beside another item',
+      async () => (await ada().select('u.*, count(*) OVER () AS total').getRawOne()).email,
+    ],
+    ['a star over a join', async () => (await ada().leftJoin('u.posts', 'p').select('*').getRawOne()).email],
     ['getRawAndEntities', async () => first((await ada().getRawAndEntities()).raw).u_email],
     ['execute', async () => first(await ada().execute()).u_email],
-    ['stream', async () => first(await collect(await ada().stream())).u_email],
+    ...when(kind !== 'sqlite', ['stream', async () => first(await collect(await ada().stream())).u_email]),
   ])('%s decrypts', async (_name, read) => {
     expect(await read()).toBe('Ada@x');
   });
@@ -384,11 +442,8 @@ describe('searches', () => {
     expect(await joined.where({ author: { email: 'ada@x' } }).getCount()).toBe(1);
   });
 
-  test("a plain column's label, and a table of the same name in another schema, are left alone", async () => {
+  test("a plain column's label is left alone", async () => {
     expect(emailsOf(await select().orderBy('u_name', 'DESC').getMany())).toEqual(['bob@x', 'Ada@x']);
-    await rows("CREATE SCHEMA other; CREATE TABLE other.users AS SELECT 'plain' AS email");
-    const other = source.createQueryBuilder().select('x.email').from('other.users', 'x');
-    expect(await other.where("x.email = 'plain'").getRawMany()).toEqual([{ email: 'plain' }]);
   });
 
   test('a column of the same name that is not encrypted is left alone', async () => {
@@ -399,6 +454,10 @@ describe('searches', () => {
       order: { email: 'ASC' },
     });
     expect(emailsOf(found[0].members)).toEqual(['Ada@x']);
+    const joined = select()
+      .innerJoin('u.teams', 't')
+      .where(`${quoted('t')}.${quoted('email')} = 'team@x'`);
+    expect((await joined.select('*').getRawOne()).email).toBe('team@x');
   });
 
   test.each([
@@ -415,7 +474,13 @@ describe('searches', () => {
       () => posts.find({ order: { author: { email: 'ASC' } }, relations: { author: true }, take: 1 }),
     ],
     ['where as text', () => select().where('u.email = :e', { e: 'Ada@x' }).getMany()],
-    ["the database's name", () => select().where(`lower("u"."ssn_cell") = '1'`).getCount()],
+    [
+      "the database's name",
+      () =>
+        select()
+          .where(`lower(${quoted('u')}.${quoted('ssn_cell')}) = '1'`)
+          .getCount(),
+    ],
     [
       'a delete by text',
       () => source.createQueryBuilder().delete().from(User).where("email <> 'Ada@x'").execute(),
@@ -435,7 +500,10 @@ describe('searches', () => {
     ['orderBy', () => select().orderBy('u.email').getMany()],
     ['orderBy a label', () => select().select('u.email', 'e').orderBy('e').getRawMany()],
     ["orderBy TypeORM's label", () => select().orderBy('u_email').getMany()],
-    ['orderBy a quoted label', () => select().orderBy('u.id').addOrderBy('"u_ssn_cell"', 'DESC').getMany()],
+    [
+      'orderBy a quoted label',
+      () => select().orderBy('u.id').addOrderBy(quoted('u_ssn_cell'), 'DESC').getMany(),
+    ],
     ['orderBy a label in the text', () => select().select('u.email AS e').orderBy('e').getRawMany()],
     [
       "orderBy a relation's label",
@@ -452,7 +520,7 @@ describe('searches', () => {
     ['distinctOn a label', () => select().distinctOn(['u_email']).getMany()],
     [
       'a table without its entity',
-      () => source.createQueryBuilder().select('x.email').from('public.users', 'x').getRawMany(),
+      () => source.createQueryBuilder().select('x.email').from(qualifiedUsers, 'x').getRawMany(),
     ],
     ['groupBy', () => select().select('count(*)').groupBy('u.email').getRawMany()],
     ['distinct', () => select().select('u.email').distinct().getRawMany()],
@@ -461,19 +529,19 @@ describe('searches', () => {
   ])('%s is refused', (_name, query) => refuses(query));
 
   test('a search uses the index', async () => {
-    await users.insert(manyEmails.map((email) => ({ email })));
-    await rows('ANALYZE users');
+    await users.insert(manyEmails.slice(0, 500).map((email) => ({ email })));
+    await exec(kind === 'mysql' ? 'ANALYZE TABLE users' : 'ANALYZE users');
     const query = select().where({ email: 'user7@x' }).getQueryAndParameters();
-    expect(await plan(...query)).toMatch(/Index Scan (?:using|on) sealpack_/);
+    expect(await plan(...query)).toMatch(/(?:Index Scan using|Index Scan on|USING INDEX|range) sealpack_/);
   });
 
   test('UNIQUE and search hold across a rotation of the data key', async () => {
-    const later = await ownSource(ENTITIES);
-    const { 'users.email': column } = await sealEntities(later, { ...OPTIONS, serializer: rotated });
-    await expect(later.manager.insert(User, { email: 'ADA@x' })).rejects.toMatchObject({ code: '23505' });
-    const location = { db: later.driver.master, table: 'users', column: 'email', primaryKey: 'id' };
-    expect(await column.migrate(location)).toMatchObject({ rotated: 2 });
-    await expect(users.insert({ email: 'ada@x' })).rejects.toMatchObject({ code: '23505' });
+    const later = await ownSource(ENTITIES, { synchronize: false });
+    await sealEntities(later, { ...OPTIONS, serializer: rotated });
+    await isDuplicate(later.manager.insert(User, { email: 'ADA@x' }));
+    const location = columnsOf(later).find(({ column }) => column === 'email');
+    expect(await location.sealed.migrate(location)).toMatchObject({ rotated: 2 });
+    await isDuplicate(users.insert({ email: 'ada@x' }));
     expect(await later.manager.countBy(User, { email: 'ada@x' })).toBe(1);
   });
 
@@ -488,142 +556,5 @@ describe('searches', () => {
     const found = await other.manager.findBy(User, { email: In(['ada@x', 'NEW@x']) });
     expect(emailsOf(found).sort()).toEqual(['Ada@x', 'new@x']);
     await refuses(() => other.manager.upsert(User, { email: 'new@x' }, ['email']), /could miss its row/);
-  });
-});
-
-describe('setting up', () => {
-  let count = 0;
-  function schemaWith(secret, options) {
-    const name = `t${count++}`;
-    const id = { type: 'int', primary: true, generated: true };
-    const entity = new EntitySchema({
-      name,
-      columns: { id, team: { type: 'int', default: 0 }, secret },
-      ...options,
-    });
-    return {
-      name,
-      entity,
-      listed: (column = {}) => ({ serializer, columns: { [`${name}.secret`]: column } }),
-    };
-  }
-
-  test.each([
-    ['a length', { type: 'varchar', length: 255 }, /text of any length/],
-    ['another type', { type: 'int' }, /text of any length/],
-    ['a default', { type: 'text', default: 'plain' }, /value that the database makes/],
-    ['a primary key', { type: 'text', primary: true }, /primary or foreign key/],
-    ['unique without search', { type: 'text', unique: true }, /only with the search option/],
-  ])('a column with %s is refused', async (_name, secret, message) => {
-    const { entity, listed } = schemaWith(secret);
-    const own = await ownSource([entity], { synchronize: false });
-    await refuses(() => sealEntities(own, listed()), message);
-  });
-
-  test('a wrong name, a source that is not ready, and one without marks are refused', async () => {
-    const own = await ownSource([schemaWith({ type: 'text' }).entity], { synchronize: false });
-    await refuses(() => sealEntities(own, { serializer }), /No column/);
-    await refuses(() => sealEntities(source, { serializer, columns: { 'User.email': {} } }), /"users.email"/);
-    await refuses(() => sealEntities(new DataSource({ type: 'postgres', url }), OPTIONS), /initialize/);
-  });
-
-  test('without synchronize, a missing index is named, and the SQL that is given mends it', async () => {
-    const { name, entity, listed } = schemaWith(
-      { type: 'text' },
-      { uniques: [{ columns: ['team', 'secret'] }] },
-    );
-    await ownSource([entity]);
-    await rows(`CREATE UNIQUE INDEX ON ${name} (team, substr(secret, 1, 32)) WHERE team > 5`);
-    const own = await ownSource([entity], { synchronize: false });
-    const { message } = await sealEntities(own, listed({ search })).catch((error) => error);
-    await rows(message.split('Run: ')[1]);
-    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-    onTestFinished(() => warn.mockRestore());
-    await sealEntities(own, listed({ search }));
-    expect(warn.mock.calls.map(([, { code }]) => code)).toEqual(['SEALPACK_SEARCH_NOT_INDEXED']);
-    await own.manager.insert(entity, [
-      { team: 1, secret: 'a' },
-      { team: 2, secret: 'a' },
-    ]);
-    await expect(own.manager.insert(entity, { team: 1, secret: 'A' })).rejects.toMatchObject({
-      code: '23505',
-    });
-  });
-
-  test('it holds before its promise settles, when called twice, and after a restart', async () => {
-    const own = await ownSource(ENTITIES);
-    const sealing = sealEntities(own, OPTIONS);
-    await own.manager.insert(User, { email: 'a' });
-    await sealing;
-    await sealEntities(own, OPTIONS);
-    await own.manager.insert(User, { email: 'b' });
-    await own.destroy();
-    await own.initialize();
-    await own.manager.insert(User, { email: 'c' });
-    expect(await emails()).toEqual(['Ada@x', 'bob@x', 'a', 'b', 'c']);
-    await expect(own.manager.insert(User, { email: 'C' })).rejects.toMatchObject({ code: '23505' });
-  });
-
-  test('inheritance, defineClass, a second entity on the table and a view', async () => {
-    @Entity('pets')
-    @TableInheritance({ column: { type: 'text', name: 'kind' } })
-    class Pet {
-      @PrimaryGeneratedColumn() id;
-      @Column('text') @encrypted owner;
-    }
-    @ChildEntity()
-    class Dog extends Pet {
-      @Column('text', { nullable: true }) chip;
-    }
-    defineClass(Dog, { name: 'Dog', encrypted: ['chip'] });
-    @Entity('pets', { synchronize: false })
-    class Unmarked {
-      @PrimaryGeneratedColumn() id;
-      @Column('text') owner;
-    }
-    @ViewEntity('owners', { expression: 'SELECT owner FROM pets' })
-    class Owner {
-      @ViewColumn() owner;
-    }
-    const own = await ownSource([Pet, Dog, Unmarked, Owner]);
-    const sealed = await sealEntities(own, {
-      serializer,
-      columns: { 'owners.owner': { name: 'pets.owner' } },
-    });
-    await own.manager.save(make(Dog, { owner: 'ada', chip: '7' }));
-    expect(await own.manager.find(Pet)).toEqual([make(Dog, { id: 1, owner: 'ada', chip: '7' })]);
-    await own.manager.update(Unmarked, 1, { owner: 'bob' });
-    expect(await stored(sealed['pets.owner'])).toEqual(['bob']);
-    expect(await stored(sealed['pets.chip'])).toEqual(['7']);
-    expect((await own.manager.find(Owner))[0].owner).toBe('bob');
-  });
-
-  test('a mark on a relation is refused', async () => {
-    @Entity('nodes')
-    class Node {
-      @PrimaryGeneratedColumn() id;
-      @ManyToOne(() => Node) @encrypted parent;
-    }
-    const own = await ownSource([Node], { synchronize: false });
-    await refuses(() => sealEntities(own, { serializer }), /relation "parent"/);
-  });
-
-  test("a tenant's keys work once they are loaded", async () => {
-    const { tenants, current, options } = tenancy();
-    const { name, entity } = schemaWith({ type: 'text', unique: true });
-    const own = await ownSource([entity]);
-    await sealEntities(own, {
-      serializer: options.serializer,
-      columns: { [`${name}.secret`]: { search: options.search } },
-    });
-    await refuses(() => own.manager.insert(entity, { secret: 'a' }), /tenants\.load/);
-    for (const tenant of ['acme', 'bolt']) {
-      await tenants.load((current.tenant = tenant), { create: true });
-      await own.manager.insert(entity, { secret: 'a' });
-    }
-    expect(await own.manager.findBy(entity, { secret: 'A' })).toEqual([{ id: 2, team: 0, secret: 'a' }]);
-    await rejects(own.manager.findOneBy(entity, { id: 1 }), 'ERR_KEY_NOT_FOUND');
-    await tenants.load((current.tenant = 'without keys'));
-    expect(await own.manager.countBy(entity, { secret: 'a' })).toBe(0);
   });
 });

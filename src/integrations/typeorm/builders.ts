@@ -1,14 +1,11 @@
 // TypeORM runs every query through a builder. Those of a sealed data source get a subclass that knows its
 // encrypted columns. TypeORM's own classes stay as they are, for other data sources.
-import { usageError } from '../../base/errors.js';
 import { cannotWriteSql, unfitColumn } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
-import { identifier } from '../../columns/table.js';
-import { termOf } from '../../columns/term-indexes.js';
 import { type Catalog, uniquesOf } from './catalog.js';
 import { conditionOn, entryAt } from './conditions.js';
-import type { ColumnMetadata, QueryBuilder, RawRow } from './shapes.js';
-import { Names, checkUses, misused, selectedItems } from './uses.js';
+import type { ColumnMetadata, QueryBuilder, RawRow } from './internals.js';
+import { Names, checkUses, misused, selectedItems, spelling } from './uses.js';
 
 export interface Hooks {
   catalog(): Catalog;
@@ -19,19 +16,6 @@ type BuilderClass = new (...parameters: unknown[]) => QueryBuilder;
 
 /** These return a builder of another class. */
 const SWITCHES = ['select', 'insert', 'update', 'delete', 'softDelete', 'restore', 'relation'];
-/** Version 0.3 has no `dataSource`, and builds its conditions in another way. */
-const NEEDED = [
-  'dataSource',
-  'getQuery',
-  'getWherePredicateCondition',
-  'buildEscapedEntityColumnSelects',
-  'createParameter',
-];
-
-export function checkBuilder(builder: object): void {
-  if (NEEDED.every((name) => name in builder)) return;
-  throw usageError('sealEntities cannot follow the queries of this version of TypeORM. It is made for 1.1.');
-}
 
 /** Returns a function that gives a builder its subclass. */
 export function builderSealer(hooks: Hooks): (builder: QueryBuilder) => QueryBuilder {
@@ -58,12 +42,15 @@ function subclassOf(Base: BuilderClass, { catalog, storedForm }: Hooks): Builder
     override getWherePredicateCondition(path: string, condition: unknown): unknown {
       const entry = entryAt(this, path, catalog());
       if (!entry) return super.getWherePredicateCondition(path, condition);
-      return conditionOn(this, path, entry.sealed, condition, (value) => storedForm(value, entry.column));
+      return conditionOn(this, catalog().dialect, path, entry.sealed, condition, (value) =>
+        storedForm(value, entry.column),
+      );
     }
 
     override getQuery(): string {
       checkTables(this, catalog());
       checkWrites(this, catalog());
+      checkUpsert(this, catalog());
       const names = new Names(this.expressionMap, catalog());
       if (names.isEmpty) return super.getQuery();
       checkUses(this, names, () => selectedColumns(this, catalog()));
@@ -133,16 +120,25 @@ function selectedColumns(builder: QueryBuilder, catalog: Catalog): Map<string, S
     builder.buildEscapedEntityColumnSelects(name, metadata),
   );
   for (const { selection, aliasName } of [...selects, ...ofEntities]) {
-    for (const { name, label } of selectedItems(selection) ?? []) {
+    for (const { name, label } of selectedItems(selection, catalog.dialect.name === 'postgres') ?? []) {
       const sealed = names.find(name);
       if (sealed) columns.set(aliasName ?? label, sealed);
     }
   }
-  const texts = selects.length === 0 ? ['*'] : selects.map(({ selection }) => selection.replaceAll('"', ''));
-  for (const { name, metadata } of entities) {
-    // With several tables, a bare name could be that of another table's column.
-    if (!texts.includes(`${name}.*`) && !(texts.includes('*') && aliases.length === 1)) continue;
-    for (const { column, sealed } of catalog.entriesOf(metadata)) columns.set(column.databaseName, sealed);
+  const items = selects.flatMap(({ selection }) => selection.split(',').map((item) => spelling(item.trim())));
+  for (const alias of entities) {
+    const hasOwnStar = items.includes(spelling(`${alias.name}.*`));
+    if (!hasOwnStar && items.length > 0 && !items.includes('*')) continue;
+    for (const { column, sealed } of catalog.entriesOf(alias.metadata)) {
+      // Under a bare star, the name could be that of another table's column.
+      const isShared = aliases.some(
+        (other) =>
+          other !== alias &&
+          (!other.hasMetadata ||
+            other.metadata.columns.some(({ databaseName }) => databaseName === column.databaseName)),
+      );
+      if (hasOwnStar || !isShared) columns.set(column.databaseName, sealed);
+    }
   }
   return columns;
 }
@@ -160,16 +156,23 @@ function checkTables({ expressionMap }: QueryBuilder, catalog: Catalog): void {
   for (const { hasMetadata, tablePath } of expressionMap.aliases) {
     const sealed = !hasMetadata && typeof tablePath === 'string' && catalog.oneInTable(tablePath);
     if (sealed)
-      throw unfitColumn(sealed, "needs its entity in each query. Give the entity, not the table's name.");
+      throw unfitColumn(sealed, "needs its entity in each query. Pass the entity, not the table's name.");
   }
 }
 
-/** Values are sealed by the driver. These are the writes that pass it by. */
+/** The driver encrypts values. These are the writes that bypass it. */
 function checkWrites(builder: QueryBuilder, catalog: Catalog): void {
-  const { queryType, mainAlias, valuesSet, insertFromSelect } = builder.expressionMap;
+  const { queryType, mainAlias, valuesSet, insertFromSelect, onUpdate } = builder.expressionMap;
+  const [copied] = insertFromSelect ? selectedColumns(insertFromSelect, catalog).values() : [];
+  if (copied)
+    throw unfitColumn(
+      copied,
+      'cannot be copied by an insert from a select. Read the rows, then insert them.',
+    );
   if (!mainAlias?.hasMetadata || queryType === 'select') return;
   for (const { column, sealed } of catalog.entriesOf(mainAlias.metadata)) {
     if (insertFromSelect && builder.getInsertedColumns().includes(column)) throw cannotWriteSql(sealed);
+    if (onUpdate?.columns?.includes(column.databaseName)) throw cannotWriteSql(sealed);
     for (const values of [valuesSet].flat()) {
       const value = column.getEntityValue(values);
       if (typeof value === 'function' && !/^(?:null|default)$/i.test(value())) throw cannotWriteSql(sealed);
@@ -177,29 +180,38 @@ function checkWrites(builder: QueryBuilder, catalog: Catalog): void {
   }
 }
 
-/** Cells never conflict, and their terms do. */
+/** An upsert cannot compare cells, since no two are alike. */
+function checkUpsert({ expressionMap }: QueryBuilder, catalog: Catalog): void {
+  const { mainAlias, onConflict, onUpdate } = expressionMap;
+  if (!mainAlias?.hasMetadata || !(onConflict || onUpdate)) return;
+  const { conflict, overwrite, skipUpdateIfNoValuesChanged } = onUpdate ?? {};
+  const constraint = uniquesOf(mainAlias.metadata).find(({ name }) => name === conflict);
+  for (const { column, sealed } of catalog.entriesOf(mainAlias.metadata)) {
+    if (onConflict)
+      throw unfitColumn(sealed, 'cannot be in a table that onConflict writes. Use orUpdate or orIgnore.');
+    if (constraint?.columns.includes(column))
+      throw unfitColumn(sealed, "never violates its constraint. Pass the conflict's columns, not its name.");
+    if (Array.isArray(conflict) && conflict.includes(column.databaseName)) sealed.checkConflictTarget();
+    if (skipUpdateIfNoValuesChanged && overwrite?.includes(column.databaseName)) {
+      throw unfitColumn(
+        sealed,
+        'always differs from what is stored, and skipUpdateIfNoValuesChanged would skip nothing. ' +
+          'Remove that option, or use save, which writes only changes.',
+      );
+    }
+  }
+}
+
+/** Cells never conflict, but their blind indexes do. MySQL's upsert names no target. */
 function withTermsAsTarget({ expressionMap }: QueryBuilder, sql: string, catalog: Catalog): string {
   const { onUpdate, mainAlias } = expressionMap;
-  if (!onUpdate?.conflict || !mainAlias?.hasMetadata) return sql;
-  const { conflict } = onUpdate;
-  const entries = catalog.entriesOf(mainAlias.metadata);
-  if (typeof conflict === 'string') {
-    const constraint = uniquesOf(mainAlias.metadata).find(({ name }) => name === conflict);
-    const entry = entries.find(({ column }) => constraint?.columns.includes(column));
-    if (entry)
-      throw unfitColumn(
-        entry.sealed,
-        "never breaks its constraint. Give the conflict's columns, not its name.",
-      );
-    return sql;
-  }
-  const expressions = conflict.map((name) => {
-    const entry = entries.find(({ column }) => column.databaseName === name);
-    entry?.sealed.checkConflictTarget();
-    return entry ? termOf(identifier(name)) : identifier(name);
-  });
+  const conflict = onUpdate?.conflict;
+  if (!Array.isArray(conflict) || !mainAlias?.hasMetadata) return sql;
+  const { quote, blindIndex } = catalog.dialect;
+  const encrypted = catalog.entriesOf(mainAlias.metadata).map(({ column }) => column.databaseName);
+  const parts = conflict.map((name) => (encrypted.includes(name) ? blindIndex(quote(name)) : quote(name)));
   return sql.replace(
-    `ON CONFLICT ( ${conflict.map(identifier).join(', ')} )`,
-    () => `ON CONFLICT ( ${expressions.join(', ')} )`,
+    `ON CONFLICT ( ${conflict.map(quote).join(', ')} )`,
+    () => `ON CONFLICT ( ${parts.join(', ')} )`,
   );
 }

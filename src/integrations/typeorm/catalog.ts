@@ -1,10 +1,11 @@
 // The encrypted columns of one data source.
 import { quote, usageError } from '../../base/errors.js';
 import { checkOptionNames } from '../../base/option-checks.js';
+import { type Dialect, type TableName, mysql, postgres, sqlite } from '../../columns/dialects.js';
 import { NO_DEFAULT, NO_KEY, UNIQUE_NEEDS_SEARCH, unfitColumn } from '../../columns/refusals.js';
 import { SealedColumn, type SealedColumnOptions } from '../../columns/sealed-column.js';
+import type { ColumnMetadata, DataSource, EntityMetadata, Transformer } from './internals.js';
 import { checkMarks, isMarked } from './marks.js';
-import type { ColumnMetadata, DataSource, EntityMetadata, Transformer } from './shapes.js';
 
 // Each column has its own type of value.
 // oxlint-disable-next-line typescript/no-explicit-any
@@ -15,9 +16,12 @@ export type EntityColumnOptions = Partial<Omit<SealedColumnOptions<AnyValue>, 's
 
 /** Options of `sealEntities`. */
 export interface SealEntitiesOptions {
-  /** A function is called at each use, and can give the serializer of the request's tenant. */
+  /** A function is called at each use, and can return the serializer of the request's tenant. */
   serializer: SealedColumnOptions['serializer'];
-  /** By `table.column`, with the names that the database has. A column that is listed is encrypted, marked or not. */
+  /**
+   * By `table.column` or `schema.table.column`, with the names that the database has. A column that is listed is
+   * encrypted, marked or not.
+   */
   columns?: Readonly<Record<string, EntityColumnOptions>>;
 }
 
@@ -26,10 +30,34 @@ export interface SealedEntry {
   sealed: SealedColumn;
 }
 
-/** By place and not by object, so that another entity on the same table cannot write plaintext. */
-function placeOf({ entityMetadata, databaseName }: ColumnMetadata): string {
-  return `${entityMetadata.tablePath}\0${databaseName}`;
+/** By the data source's `type`. */
+const DIALECTS = new Map([
+  ['postgres', postgres],
+  ['better-sqlite3', sqlite],
+  ['sqlite', sqlite],
+  ['mysql', mysql],
+  ['mariadb', mysql],
+]);
+const COLUMN_OPTIONS = ['name', 'search', 'readPlaintext', 'writePlaintext'];
+export const JSON_TYPES: unknown[] = ['json', 'jsonb', 'simple-json'];
+
+export function dialectOf({ options: { type } }: DataSource): Dialect {
+  const dialect = DIALECTS.get(type);
+  if (dialect) return dialect;
+  const supported = [...DIALECTS.keys()].map(quote).join(', ');
+  throw usageError(
+    `sealEntities does not support a DataSource of type ${quote(type)}. It supports ${supported}.`,
+  );
 }
+
+/** The schema is a database in MySQL, and an attached file in SQLite. */
+export function tableAt(tablePath: string): TableName {
+  const [table, schema] = tablePath.split('.').toReversed();
+  return schema === undefined ? { table: table! } : { schema, table: table! };
+}
+
+const shortName = ({ entityMetadata, databaseName }: ColumnMetadata): string =>
+  `${entityMetadata.tableName}.${databaseName}`;
 
 export function uniquesOf(
   entity: EntityMetadata,
@@ -38,44 +66,53 @@ export function uniquesOf(
 }
 
 export class Catalog {
-  /** By `table.column`. */
+  readonly dialect: Dialect;
+  /** For the marked columns that no call has listed. */
+  readonly serializer: SealEntitiesOptions['serializer'];
+  /** What this call and the earlier ones have listed, by place. */
+  readonly listed: Map<string, { key: string; sealed: SealedColumn }>;
+  /** By the key that listed each, or else by `table.column`. */
   readonly columns: Record<string, SealedColumn> = {};
+  readonly #source: DataSource;
   readonly #byPlace = new Map<string, SealedColumn>();
   readonly #byColumn = new WeakMap<ColumnMetadata, SealedColumn | undefined>();
   readonly #byEntity = new WeakMap<EntityMetadata, SealedEntry[]>();
-  /** By the table's name, alone and after its schema's. */
-  readonly #byTableName = new Map<string, SealedColumn>();
+  readonly #byTable = new Map<string, SealedColumn>();
 
-  constructor(entities: readonly EntityMetadata[], { serializer, columns = {} }: SealEntitiesOptions) {
-    for (const entity of entities) {
-      checkMarks(entity);
-      for (const column of entity.columns) {
-        const key = `${entity.tableName}.${column.databaseName}`;
-        const isListed = Object.hasOwn(columns, key);
-        if (!isListed && !isMarked(entity, column)) continue;
-        const options = isListed ? columns[key]! : {};
-        checkOptionNames(options, ['name', 'search', 'readPlaintext'], `Column ${quote(key)}`);
-        const sealed = (this.columns[key] ??= new SealedColumn({
-          ...options,
-          name: options.name ?? key,
-          serializer,
-        }));
-        this.#byPlace.set(placeOf(column), sealed);
-      }
+  /** It starts from the `earlier` catalog, so no call takes encryption away from a column. */
+  constructor(source: DataSource, { serializer, columns = {} }: SealEntitiesOptions, earlier?: Catalog) {
+    this.#source = source;
+    this.dialect = dialectOf(source);
+    this.serializer = serializer;
+    this.listed = new Map(earlier ? [...earlier.listed] : []);
+    const entities = source.entityMetadatas;
+    entities.forEach(checkMarks);
+    const all = entities.flatMap((entity) => entity.columns);
+    const marked = entities.flatMap((entity) => entity.columns.filter((column) => isMarked(entity, column)));
+
+    for (const [key, options] of Object.entries(columns)) {
+      checkOptionNames(options, COLUMN_OPTIONS, `Column ${quote(key)}`);
+      const meant = this.#columnsMeantBy(key, Object.keys(columns), all, marked);
+      const sealed = new SealedColumn({ ...options, name: options.name ?? shortName(meant[0]!), serializer });
+      for (const column of meant) this.listed.set(this.placeOf(column), { key, sealed });
     }
-    const unknown = Object.keys(columns).find((key) => !Object.hasOwn(this.columns, key));
-    const known = Object.keys(this.columns).map(quote).join(', ');
-    if (unknown !== undefined) {
-      throw usageError(
-        `No entity has the column ${quote(unknown)}. Give table.column, as in the database. Marked: ${known || 'none'}.`,
-      );
+    for (const column of marked) {
+      const [place, name] = [this.placeOf(column), shortName(column)];
+      if (!this.listed.has(place))
+        this.#byPlace.set(place, (this.columns[name] ??= new SealedColumn({ name, serializer })));
     }
-    if (known === '')
-      throw usageError('No column of these entities is marked as encrypted, or listed in columns.');
+    for (const [place, { key, sealed }] of this.listed)
+      this.#byPlace.set(place, (this.columns[key] = sealed));
+    for (const entity of entities) this.#adopt(entity);
+  }
+
+  /** `schema.table.column`. Columns are known by place, so that a second entity on a table cannot write plaintext. */
+  placeOf({ entityMetadata, databaseName }: ColumnMetadata): string {
+    return `${this.#qualified(entityMetadata.tablePath)}.${databaseName}`;
   }
 
   of(column: ColumnMetadata): SealedColumn | undefined {
-    if (!this.#byColumn.has(column)) this.#byColumn.set(column, this.#byPlace.get(placeOf(column)));
+    if (!this.#byColumn.has(column)) this.#byColumn.set(column, this.#byPlace.get(this.placeOf(column)));
     return this.#byColumn.get(column);
   }
 
@@ -92,49 +129,91 @@ export class Catalog {
 
   /** An encrypted column of a table that a query names by its text alone. */
   oneInTable(tablePath: string): SealedColumn | undefined {
-    return this.#byTableName.get(tablePath.split('.').slice(-2).join('.'));
+    return this.#byTable.get(tablePath) ?? this.#byTable.get(this.#qualified(tablePath));
   }
 
-  /** Checks what the entities declare, and readies their columns. TypeORM makes them anew on each `initialize`. */
-  adopt({ entityMetadatas, driver }: DataSource): void {
-    for (const entity of entityMetadatas) {
-      for (const { referencedColumn } of entity.columns) {
-        const referenced = referencedColumn && this.of(referencedColumn);
-        if (referenced) throw unfitColumn(referenced, NO_KEY);
-      }
-      for (const { column, sealed } of this.entriesOf(entity)) {
-        this.#byTableName.set(entity.tableName, sealed);
-        for (const schema of entity.schema ? [entity.schema] : [driver.searchSchema, 'public'])
-          this.#byTableName.set(`${schema}.${entity.tableName}`, sealed);
-        if (entity.tableType !== 'view') checkColumn(entity, column, sealed, driver.normalizeType(column));
-        // With any default, TypeORM would read the cell back after an insert, and convert it twice.
-        column.default = undefined;
-        const transformers = [column.transformer ?? []].flat().filter((other) => !(other instanceof Unifier));
-        // TypeORM compares its own 'simple-' types by their text.
-        if (!String(column.type).startsWith('simple-'))
-          column.transformer = [...transformers, new Unifier(sealed)];
-      }
-    }
-  }
-}
-
-function checkColumn(
-  entity: EntityMetadata,
-  column: ColumnMetadata,
-  sealed: SealedColumn,
-  type: string,
-): void {
-  if (column.isPrimary || column.referencedColumn) throw unfitColumn(sealed, NO_KEY);
-  if (!['text', 'character varying'].includes(type) || column.isArray || column.length) {
-    throw unfitColumn(
-      sealed,
-      "must be text of any length. Declare it as @Column('text'): the value keeps its own type.",
+  /** How to give a column the type for encrypted values. TypeORM would do it by dropping the column. */
+  retypingOf({ entityMetadata, databaseName, isNullable, type }: ColumnMetadata): string {
+    const declaration = `@Column('${JSON_TYPES.includes(type) ? 'simple-json' : 'text'}')`;
+    const statement = this.dialect.widen(tableAt(entityMetadata.tablePath), databaseName, isNullable);
+    if (!statement) return `Declare it as ${declaration}.`;
+    return (
+      "TypeORM changes a column's type by dropping the column and its data, so if the column exists, change it " +
+      `yourself before you declare it as ${declaration}. Run: ${statement}`
     );
   }
-  if (column.isGenerated || (column.default ?? column.asExpression ?? null) !== null)
-    throw unfitColumn(sealed, NO_DEFAULT);
-  if (!sealed.isSearchable && uniquesOf(entity).some(({ columns }) => columns.includes(column))) {
-    throw unfitColumn(sealed, UNIQUE_NEEDS_SEARCH);
+
+  #qualified(tablePath: string): string {
+    const { searchSchema, database } = this.#source.driver;
+    const usual = { postgres: searchSchema, mysql: database, sqlite: 'main' }[this.dialect.name];
+    const { schema = usual, table } = tableAt(tablePath);
+    return `${schema}.${table}`;
+  }
+
+  /** A key without a schema may stand for several tables only if the column is marked in each. */
+  #columnsMeantBy(
+    key: string,
+    keys: string[],
+    all: ColumnMetadata[],
+    marked: ColumnMetadata[],
+  ): ColumnMetadata[] {
+    const meant = all.filter((column) => {
+      const place = this.placeOf(column);
+      return place === key || (shortName(column) === key && !keys.includes(place));
+    });
+    if (meant.length === 0) {
+      const known = [...new Set(marked.map(shortName))].map(quote).join(', ');
+      throw usageError(
+        `No entity has the column ${quote(key)}. Use table.column, as the database spells it. Marked: ${known || 'none'}.`,
+      );
+    }
+    const places = [...new Set(meant.map((column) => this.placeOf(column)))];
+    const markedPlaces = marked.map((column) => this.placeOf(column));
+    if (places.length > 1 && !places.every((place) => markedPlaces.includes(place))) {
+      throw usageError(
+        `The column ${quote(key)} is in several schemas. List each one that is encrypted with its schema: ${places.map(quote).join(', ')}.`,
+      );
+    }
+    return meant;
+  }
+
+  /** Checks what an entity declares, and prepares its encrypted columns. */
+  #adopt(entity: EntityMetadata): void {
+    for (const { referencedColumn } of entity.columns) {
+      const referenced = referencedColumn && this.of(referencedColumn);
+      if (referenced) throw unfitColumn(referenced, NO_KEY);
+    }
+    for (const { column, sealed } of this.entriesOf(entity)) {
+      this.#byTable.set(this.#qualified(entity.tablePath), sealed);
+      // The search path may lead to the table through a later schema, which is usually public.
+      this.#byTable.set(
+        entity.tablePath.includes('.') ? entity.tableName : `public.${entity.tableName}`,
+        sealed,
+      );
+      if (entity.tableType !== 'view') this.#checkColumn(entity, column, sealed);
+      // With any default, TypeORM would read the cell back after an insert, and convert it twice.
+      column.default = undefined;
+      const transformers = [column.transformer ?? []].flat().filter((other) => !(other instanceof Unifier));
+      // TypeORM compares its own 'simple-' types by their text.
+      if (!String(column.type).startsWith('simple-'))
+        column.transformer = [...transformers, new Unifier(sealed)];
+    }
+  }
+
+  #checkColumn(entity: EntityMetadata, column: ColumnMetadata, sealed: SealedColumn): void {
+    if (column.isPrimary || column.referencedColumn) throw unfitColumn(sealed, NO_KEY);
+    const type = this.#source.driver.normalizeType(column);
+    if (!this.dialect.cellTypes.includes(type) || column.isArray || column.length) {
+      throw unfitColumn(
+        sealed,
+        `must be text of any length, whatever its values are. ${this.retypingOf(column)}`,
+      );
+    }
+    if (column.isGenerated || (column.default ?? column.asExpression ?? null) !== null)
+      throw unfitColumn(sealed, NO_DEFAULT);
+    const isUnique = uniquesOf(entity).some(({ columns }) => columns.includes(column));
+    if (isUnique && !sealed.isSearchable && !sealed.writesPlaintext)
+      throw unfitColumn(sealed, UNIQUE_NEEDS_SEARCH);
   }
 }
 

@@ -1,9 +1,9 @@
-// Turns a condition of TypeORM on an encrypted column into one on its search terms.
+// Turns a condition of TypeORM on an encrypted column into one on its blind index.
+import type { Dialect } from '../../columns/dialects.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
-import { termOf } from '../../columns/term-indexes.js';
 import type { Catalog, SealedEntry } from './catalog.js';
-import type { FindOperator, QueryBuilder } from './shapes.js';
-import { UNSEALED, misused } from './uses.js';
+import type { FindOperator, QueryBuilder } from './internals.js';
+import { OWN_USE, misused } from './uses.js';
 
 const OPERATOR_BRANDS: unknown[] = [Symbol.for('FindOperator'), Symbol.for('EqualOperator')];
 
@@ -30,30 +30,26 @@ export function entryAt(builder: QueryBuilder, path: string, catalog: Catalog): 
   return undefined;
 }
 
-/** `storedForm` gives a value as the column's type has TypeORM store it. */
+/** `storedForm` returns a value as the column's type has TypeORM store it. */
 export function conditionOn(
   builder: QueryBuilder,
+  dialect: Dialect,
   path: string,
   sealed: SealedColumn,
   condition: unknown,
   storedForm: (value: unknown) => unknown,
 ): string {
-  function isOneOf(expression: string, texts: string[]): string {
-    return `${expression} = ANY(${builder.createParameter(texts)})`;
-  }
+  const column = `${path} ${OWN_USE}`;
+  const bind = (value: string): string => builder.createParameter(value);
   function matching(given: readonly unknown[]): string {
     // As in SQL, nothing equals NULL.
     const values = given.filter((value) => value !== null).map(storedForm);
     if (!sealed.isSearchable) throw misused(sealed);
-    const byTerm = isOneOf(
-      termOf(path),
-      values.flatMap((value) => sealed.searchTermsSync(value)),
-    );
+    const terms = values.flatMap((value) => sealed.searchTermsSync(value));
+    const byTerm = dialect.hasTerm(column, terms, bind);
     if (!sealed.readsPlaintext) return byTerm;
-    return `(${byTerm} OR ${isOneOf(
-      `${path} ${UNSEALED}`,
-      values.flatMap((value) => sealed.plaintextsOf(value)),
-    )})`;
+    const texts = values.flatMap((value) => sealed.plaintextsOf(value));
+    return `(${byTerm} OR ${dialect.hasText(column, texts, bind)})`;
   }
   function translate(part: unknown): string {
     if (!isOperator(part)) return matching([part]);

@@ -1,29 +1,31 @@
-// The indexes on search terms, which TypeORM's decorators cannot declare.
-import { quote } from '../../base/errors.js';
+// The database indexes on blind indexes, which TypeORM's decorators cannot declare.
+import { SealpackError, quote } from '../../base/errors.js';
 import { warnOnce } from '../../base/reporting.js';
-import { identifier } from '../../columns/table.js';
 import {
-  type TermIndex,
-  creationOf,
-  indexesQuery,
-  isAmong,
-  notUnique,
-  termOf,
-} from '../../columns/term-indexes.js';
-import { type Catalog, uniquesOf } from './catalog.js';
-import type { ColumnMetadata, DataSource, EntityMetadata } from './shapes.js';
+  ADD_SEARCH_ADVICE,
+  type WantedIndex,
+  createIndex,
+  hasIndex,
+  missingUniqueIndex,
+} from '../../columns/blind-indexes.js';
+import type { Dialect, IndexPart } from '../../columns/dialects.js';
+import { type Catalog, tableAt, uniquesOf } from './catalog.js';
+import type { ColumnMetadata, DataSource, EntityMetadata, QueryRunner } from './internals.js';
 
-function wantedIndexes(entity: EntityMetadata, catalog: Catalog): TermIndex[] {
-  const partOf = (column: ColumnMetadata): string =>
-    catalog.of(column) ? termOf(identifier(column.databaseName)) : identifier(column.databaseName);
-  const wanted: TermIndex[] = [];
-  for (const { column, sealed } of catalog.entriesOf(entity)) {
-    if (!sealed.isSearchable) continue;
+function wantedIndexes(entity: EntityMetadata, catalog: Catalog): WantedIndex[] {
+  const table = tableAt(entity.tablePath);
+  const partOf = (column: ColumnMetadata): IndexPart => ({
+    column: column.databaseName,
+    isBlind: catalog.of(column)?.writesPlaintext === false,
+  });
+  const wanted: WantedIndex[] = [];
+  for (const { column, sealed } of entity.tableType === 'view' ? [] : catalog.entriesOf(entity)) {
+    if (!sealed.isSearchable || sealed.writesPlaintext) continue;
     const uniques = uniquesOf(entity).filter(({ columns }) => columns.includes(column));
     for (const { columns, where } of uniques)
-      wanted.push({ sealed, isUnique: true, parts: columns.map(partOf), where });
+      wanted.push({ sealed, table, isUnique: true, parts: columns.map(partOf), where });
     if (!uniques.some(({ columns, where }) => columns.length === 1 && !where)) {
-      wanted.push({ sealed, isUnique: false, parts: [partOf(column)] });
+      wanted.push({ sealed, table, isUnique: false, parts: [partOf(column)] });
     }
   }
   return wanted;
@@ -35,26 +37,63 @@ export async function ensureIndexes(
   catalog: Catalog,
   { create }: { create: boolean },
 ): Promise<void> {
-  for (const entity of source.entityMetadatas) {
-    const wanted = entity.tableType === 'view' ? [] : wantedIndexes(entity, catalog);
-    if (wanted.length === 0) continue;
-    const table = entity.tablePath.split('.').map(identifier).join('.');
-    // A migration may be about to make the table.
-    const [found] = await source.query('SELECT to_regclass($1) IS NOT NULL AS present', [table]);
-    if (!found!.present) continue;
-    const existing = await source.query(indexesQuery('indrelid = to_regclass($1)'), [table]);
-    for (const index of wanted) {
-      if (isAmong(index, existing)) continue;
-      if (create && entity.synchronize) await source.query(creationOf(table, index));
-      else if (index.isUnique) throw notUnique(table, index);
-      else warnOfScan(table, index);
+  const { dialect } = catalog;
+  // The caller may be a migration, whose locks would keep any other connection to PostgreSQL waiting for ever.
+  const open = source.driver.connectedQueryRunners?.find((runner) => runner.isTransactionActive);
+  const runner = open ?? source.createQueryRunner();
+  try {
+    for (const entity of source.entityMetadatas) {
+      for (const index of wantedIndexes(entity, catalog)) {
+        if (!(await isMissing(runner, dialect, index))) continue;
+        if (create && entity.synchronize) await make(runner, dialect, index);
+        else if (index.isUnique) throw missingUniqueIndex(dialect, index);
+        else warn(dialect, index);
+      }
     }
+  } finally {
+    if (!open) await runner.release();
   }
 }
 
-function warnOfScan(table: string, index: TermIndex): void {
-  warnOnce(
-    'SEALPACK_SEARCH_NOT_INDEXED',
-    `Each search of ${quote(index.sealed.name)} reads the whole table. Run: ${creationOf(table, index)}`,
+async function isMissing(runner: QueryRunner, dialect: Dialect, index: WantedIndex): Promise<boolean> {
+  const existing = await dialect.indexes((sql, values) => runner.query(sql, values), index.table);
+  // A migration may be about to create the table.
+  return existing !== undefined && !hasIndex(existing, index);
+}
+
+async function make(runner: QueryRunner, dialect: Dialect, index: WantedIndex): Promise<void> {
+  const statement = createIndex(dialect, index);
+  // TypeORM does not track MySQL's open transactions, so there the wait for a migration's lock is cut short.
+  const isMysql = dialect.name === 'mysql';
+  try {
+    if (isMysql) await runner.query('SET SESSION lock_wait_timeout = 1');
+    await runner.query(statement);
+  } catch (error) {
+    const { code } = error as { code?: string };
+    if (code === 'ER_LOCK_WAIT_TIMEOUT') return warn(dialect, index);
+    // Another process may have created it first.
+    if (code !== 'ER_DUP_KEYNAME') throw failure(index, statement, error);
+  } finally {
+    if (isMysql) await runner.query('SET SESSION lock_wait_timeout = DEFAULT');
+  }
+  // IF NOT EXISTS also passes over a different index of the same name.
+  if (await isMissing(runner, dialect, index)) throw failure(index, statement, 'Its name is taken.');
+}
+
+/** The database's message may quote a duplicate value. */
+function failure({ sealed, isUnique }: WantedIndex, statement: string, sensitiveCause: unknown): Error {
+  return new SealpackError(
+    'ERR_STORAGE',
+    `The index for ${quote(sealed.name)} could not be created: see revealSensitiveCause(). ` +
+      `${isUnique ? `${ADD_SEARCH_ADVICE} ` : ''}The statement was: ${statement}`,
+    { sensitiveCause },
   );
+}
+
+function warn(dialect: Dialect, index: WantedIndex): void {
+  const name = quote(index.sealed.name);
+  const effect = index.isUnique
+    ? `Column ${name} accepts duplicates, since its table was locked and its index could not be created.`
+    : `Each search of ${name} reads the whole table.`;
+  warnOnce('SEALPACK_SEARCH_NOT_INDEXED', `${effect} Run: ${createIndex(dialect, index)}`);
 }

@@ -2,7 +2,7 @@
 import { quote, usageError } from '../../base/errors.js';
 import type { Class } from '../../classes/class-options.js';
 import { isMarkedEncrypted, markedFields } from '../../classes/marked-fields.js';
-import type { ColumnMetadata, EmbeddedMetadata, EntityMetadata } from './shapes.js';
+import type { ColumnMetadata, EmbeddedMetadata, EntityMetadata } from './internals.js';
 
 /** An entity of an EntitySchema may have no class. */
 function isMarkedOn(owner: unknown, field: string): boolean {
@@ -51,7 +51,7 @@ export function checkMarks(entity: EntityMetadata): void {
 }
 
 /** Refuses an object with marks on its way into a JSON column that is not encrypted. */
-export function checkNoMarksInside(root: unknown, column: ColumnMetadata): void {
+export function checkNoMarksInside(root: unknown, column: ColumnMetadata, retyping: () => string): void {
   const reached = new Set([root]);
   for (const value of reached) {
     if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) continue;
@@ -61,7 +61,7 @@ export function checkNoMarksInside(root: unknown, column: ColumnMetadata): void 
       if (!isPlain && isMarkedOn(type, field)) {
         throw usageError(
           `Column ${quote(column.databaseName)} is not encrypted, and its JSON would hold the marked field ${quote(field)}. ` +
-            "Mark the column too, and give it the type 'text'.",
+            `Mark the column too. ${retyping()}`,
         );
       }
       if (typeof inner === 'object') reached.add(inner);

@@ -3,12 +3,12 @@ import { TERM_LENGTH } from '../../columns/cell.js';
 import { cannotCompare } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
 import type { Catalog } from './catalog.js';
-import type { ExpressionMap, QueryBuilder } from './shapes.js';
+import type { ExpressionMap, QueryBuilder } from './internals.js';
 
-/** Follows the column where a search looks for rows that are not yet sealed. */
-export const UNSEALED = '/* unsealed */';
+/** Follows the column in the conditions that this adapter writes. */
+export const OWN_USE = '/* sealpack */';
 
-const PART = String.raw`(?:"(?:[^"]|"")*"|[\p{L}\p{N}_$]+)`;
+const PART = /(?:"(?:[^"]|"")*"|`[^`]*`|[\p{L}\p{N}_$]+)/u.source;
 /** A string, a parameter, or a name with its qualifiers. Only the name is captured. */
 const TOKENS = new RegExp(String.raw`'[^']*'|:(?:\.\.\.)?[\w.]+|(${PART}(?:\.${PART})*)`, 'gu');
 const TERM_END = new RegExp(`^,\\s*1,\\s*${TERM_LENGTH}\\)`);
@@ -17,9 +17,9 @@ export function misused(sealed: SealedColumn): Error {
   return cannotCompare(sealed, 'an object as the condition, as in where({ email }), with a value, In or Not');
 }
 
-/** A name as it is compared: PostgreSQL folds the case of one without quotes. */
-function spelling(name: string): string {
-  return name.replaceAll('"', '').toLowerCase();
+/** A name as it is compared: databases ignore the case of one without quotes. */
+export function spelling(name: string): string {
+  return name.replace(/["`]/g, '').toLowerCase();
 }
 
 /** Each way in which this query's text can name an encrypted column. */
@@ -62,7 +62,7 @@ export class Names {
 }
 
 function isAllowed(before: string, after: string): boolean {
-  if (/^is (?:not )?null\b/i.test(after) || after.startsWith(UNSEALED)) return true;
+  if (/^is (?:not )?null\b/i.test(after) || after.startsWith(OWN_USE)) return true;
   if (/\bsubstr\($/i.test(before) && TERM_END.test(after)) return true;
   if (/\bcount\($/i.test(before) && after.startsWith(')')) return true;
   // The same word, as a label, a table or a function.
@@ -70,13 +70,17 @@ function isAllowed(before: string, after: string): boolean {
 }
 
 /** An item of a selection that is a name alone, with the label that it may have. */
-export function selectedItems(selection: string): { name: string; label: string }[] | undefined {
+export function selectedItems(
+  selection: string,
+  foldsCase = false,
+): { name: string; label: string }[] | undefined {
   const item = new RegExp(String.raw`^\s*((?:${PART}\.)*(${PART}))(?:\s+as\s+(${PART}))?\s*$`, 'iu');
   const items = selection.split(',').map((text) => item.exec(text));
   if (items.includes(null)) return undefined;
   return items.map((match) => {
     const label = match![3] ?? match![2]!;
-    return { name: match![1]!, label: label.startsWith('"') ? label.slice(1, -1) : label.toLowerCase() };
+    const bare = foldsCase ? label.toLowerCase() : label;
+    return { name: match![1]!, label: /^["`]/.test(label) ? label.slice(1, -1) : bare };
   });
 }
 

@@ -7,7 +7,7 @@ import { NEEDS_CLIENT, type RedisConnection, inTime } from './redis/connection.j
 import { type Ioredis, ioredisConnection } from './redis/ioredis.js';
 import { type NodeRedis, nodeRedisConnection } from './redis/node-redis.js';
 import { scanKeys } from './redis/scan.js';
-import { type Write, writerOn } from './redis/writes.js';
+import { ANYTHING, writerOn } from './redis/writes.js';
 
 /** Options of `redisBackend`. */
 export interface RedisOptions {
@@ -46,18 +46,12 @@ export function redisBackend(client: object, options: RedisOptions = {}): RedisB
   const prefix = prefixFor(connection, options.keyPrefix);
   const start = prefix + MARK;
   const anyEntry = `${literal(start)}*:${ANY_HASH}`;
-  const writeBefore = writerOn(connection);
+  const write = writerOn(connection);
 
   const keyAt = (namespace: string, key: string): string => `${start}${namespace}:${key}`;
-  const write = (change: Write): Promise<boolean> =>
-    inTime(timeout, (deadline) => writeBefore(change, deadline));
-
-  async function read(at: string): Promise<Uint8Array | undefined> {
-    const record = await inTime(timeout, (deadline) => connection.send(at, ['GET', at], deadline));
-    return (record as Buffer | null) ?? undefined;
-  }
-
   const namespaceOf = (redisKey: string): string => redisKey.slice(start.length, -HASH_LENGTH - 1);
+  const read = (at: string): Promise<Buffer | undefined> =>
+    inTime(timeout, (deadline) => connection.send(at, ['GET', at], deadline) as Promise<Buffer | undefined>);
 
   async function* entries(pattern: string): AsyncGenerator<(BackendEntry & { namespace: string })[]> {
     for await (const redisKeys of scanKeys(connection, pattern, timeout)) {
@@ -86,11 +80,12 @@ export function redisBackend(client: object, options: RedisOptions = {}): RedisB
   const backend: RedisBackend = {
     get: (namespace, key) => read(keyAt(namespace, key)),
     async set(namespace, key, next, ttl) {
-      await write({ key: keyAt(namespace, key), next, ttl });
+      await inTime(timeout, (deadline) => write(keyAt(namespace, key), ANYTHING, next, ttl, deadline));
     },
-    delete: (namespace, key) => write({ key: keyAt(namespace, key), next: undefined, ttl: undefined }),
+    delete: (namespace, key) =>
+      inTime(timeout, (deadline) => write(keyAt(namespace, key), ANYTHING, undefined, undefined, deadline)),
     swap: (namespace, key, expected, next, ttl) =>
-      write({ key: keyAt(namespace, key), next, ttl, only: { over: expected } }),
+      inTime(timeout, (deadline) => write(keyAt(namespace, key), expected, next, ttl, deadline)),
     async *scan(namespace) {
       for await (const page of entries(literal(keyAt(namespace, '')) + ANY_HASH))
         yield page.map(({ key, record }) => ({ key, record }));

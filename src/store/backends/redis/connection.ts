@@ -30,15 +30,19 @@ export const NEEDS_CLIENT =
 
 const POLL_MS = 20;
 
-/** Settles like `call`, or rejects after `timeout` milliseconds. Clients would wait out an outage. */
-export function inTime<T>(timeout: number, call: (deadline: number) => Promise<T>): Promise<T> {
+/** Settles like `call`, or rejects after `timeout` milliseconds. A null reply becomes undefined. */
+export function inTime<T>(
+  timeout: number,
+  call: (deadline: number) => Promise<T>,
+): Promise<Exclude<T, null>> {
   return new Promise((resolve, reject) => {
     const reply = call(performance.now() + timeout);
+    // Clients would wait out an outage.
     const timer = setTimeout(giveUp, Math.min(timeout, 2 ** 31 - 1), reject, timeout);
     reply.then(
       (value) => {
         clearTimeout(timer);
-        resolve(value);
+        resolve((value ?? undefined) as Exclude<T, null>);
       },
       (error: unknown) => {
         clearTimeout(timer);

@@ -30,63 +30,75 @@ const SWAP = script(`local found = redis.call('GET', KEYS[1]) or ''
 if found ~= ARGV[4] then return {found == ARGV[2] and ${ALREADY_THERE} or ${LOST}, now} end
 ${STORE}`);
 
-export interface Write {
-  key: string;
-  /** Undefined deletes. */
-  next: Uint8Array | undefined;
-  ttl: number | undefined | 'keep';
-  /** Makes the write a swap. */
-  only?: { over: Uint8Array | undefined };
-}
+/** A swap passes what it expects, where undefined means absent. A plain write passes this. */
+export const ANYTHING: unique symbol = Symbol('anything');
 
-/** Gives a function that makes a write before its deadline or never, and tells whether it changed the entry. */
-export function writerOn(connection: RedisConnection): (write: Write, deadline: number) => Promise<boolean> {
+/** Makes a write before its deadline or never, and returns whether it changed the entry. No `next` deletes. */
+export type Write = (
+  key: string,
+  expected: Uint8Array | undefined | typeof ANYTHING,
+  next: Uint8Array | undefined,
+  ttl: number | undefined | 'keep',
+  deadline: number,
+) => Promise<boolean>;
+
+export function writerOn(connection: RedisConnection): Write {
   // The server's clock less ours. A reply takes time, so this errs towards an early deadline.
   // Until the first reply it is unknown: that write is refused, and tells the time.
   let clockOffset = -Infinity;
 
-  async function scripted({ key, next, ttl, only }: Write, deadline: number): Promise<boolean> {
+  return async (key, expected, next, ttl, deadline) => {
+    const isSwap = expected !== ANYTHING;
     const socket = connection.socket?.();
     for (;;) {
       const serverDeadline = String(Math.max(0, Math.floor(deadline + clockOffset) - 1));
-      const command = ['EVAL', only ? SWAP : WRITE, '1', key, serverDeadline, bytes(next), String(ttl ?? '')];
-      if (only) command.push(bytes(only.over));
-      const [outcome, serverTime] = (await connection.send(key, command, deadline)) as unknown[];
-      if (Number(serverTime) === 0) warnOfLateWrites('TIME');
-      clockOffset = Number(serverTime) - performance.now();
-      if (Number(outcome) === TOO_LATE) {
+      const command = isSwap
+        ? ['EVAL', SWAP, '1', key, serverDeadline, bytes(next), String(ttl ?? ''), bytes(expected)]
+        : ['EVAL', WRITE, '1', key, serverDeadline, bytes(next), String(ttl ?? '')];
+      let reply: unknown[];
+      try {
+        reply = (await connection.send(key, command, deadline)) as unknown[];
+      } catch (error) {
+        if (isSwap || !NO_EVAL.test((error as Error).message)) throw error;
+        return writeWithoutScript(connection, key, next, ttl, deadline);
+      }
+      const outcome = Number(reply[0]);
+      const serverTime = Number(reply[1]);
+      if (serverTime === 0) warnOfLateWrites('TIME');
+      clockOffset = serverTime - performance.now();
+      if (outcome === TOO_LATE) {
         checkDeadline(deadline);
         continue;
       }
       // A client may send a command again whose answer was lost. Taken for a conflict, the change would be made twice.
       // A record has a random nonce, so no other call can have stored the same one.
-      const isDone =
-        Number(outcome) === ALREADY_THERE ? next !== undefined && hasMagic(next) : Number(outcome) !== LOST;
-      if (!isDone && only && socket && socket !== connection.socket!())
+      const isDone = outcome === ALREADY_THERE ? next !== undefined && hasMagic(next) : outcome !== LOST;
+      if (!isDone && isSwap && socket && socket !== connection.socket!())
         throw new Error('The connection broke during a write, which may have been made.');
       return isDone;
     }
-  }
+  };
+}
 
-  /** For a user that may run no script. Only a swap cannot do without. */
-  async function plain({ key, next, ttl }: Write, deadline: number): Promise<boolean> {
-    warnOfLateWrites('EVAL');
-    if (!next) return Number(await connection.send(key, ['DEL', key], deadline)) > 0;
-    const expiry = ttl === undefined ? [] : ['PX', String(ttl)];
-    await connection.send(key, ['SET', key, bytes(next), ...expiry], deadline);
-    return true;
-  }
-
-  return (write, deadline) =>
-    scripted(write, deadline).catch((error: Error) => {
-      if (write.only || !NO_EVAL.test(error.message)) throw error;
-      checkDeadline(deadline);
-      return plain(write, deadline);
-    });
+/** For a user that may run no script. Only a swap cannot do without. */
+async function writeWithoutScript(
+  connection: RedisConnection,
+  key: string,
+  next: Uint8Array | undefined,
+  ttl: number | undefined | 'keep',
+  deadline: number,
+): Promise<boolean> {
+  checkDeadline(deadline);
+  warnOfLateWrites('EVAL');
+  if (!next) return Number(await connection.send(key, ['DEL', key], deadline)) > 0;
+  const expiry = ttl === undefined ? [] : ['PX', String(ttl)];
+  await connection.send(key, ['SET', key, bytes(next), ...expiry], deadline);
+  return true;
 }
 
 function bytes(record: Uint8Array | undefined): Argument {
-  return record ? Buffer.from(record.buffer, record.byteOffset, record.length) : '';
+  if (!record) return '';
+  return Buffer.isBuffer(record) ? record : Buffer.from(record.buffer, record.byteOffset, record.length);
 }
 
 function warnOfLateWrites(command: string): void {

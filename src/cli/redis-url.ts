@@ -30,11 +30,14 @@ function nodeRedis({ createClient, createCluster }: Peer, url: string): Driver {
 
 function ioredis(Redis: Peer, url: string): Driver {
   const { hostname, port, protocol } = new URL(url);
-  // The check runs INFO, which the user may not be allowed.
-  const unchecked = { enableReadyCheck: false };
-  const redisOptions = { ...unchecked, ...loginOf(url), tls: protocol === 'rediss:' ? {} : undefined };
+  // The ready check runs INFO, which the user may not be allowed. Version 4 does not take the user from the URL.
+  const redisOptions = {
+    ...loginOf(url),
+    enableReadyCheck: false,
+    tls: protocol === 'rediss:' ? {} : undefined,
+  };
   return {
-    single: () => new Redis(url, { ...unchecked, lazyConnect: true, retryStrategy: () => null }),
+    single: () => new Redis(url, { ...redisOptions, lazyConnect: true, retryStrategy: () => null }),
     cluster: () =>
       new Redis.Cluster([{ host: hostname, port: Number(port || 6379) }], {
         lazyConnect: true,

@@ -1,9 +1,11 @@
-// Every Redis client that sealpack accepts, at the oldest and the newest version that its peer range allows.
+// Every Redis client that sealpack accepts, at the oldest and the newest version that it supports.
 import ioredis from 'ioredis';
+import ioredis4 from 'ioredis-4';
 import ioredis5 from 'ioredis-5';
 import ioredisOldest from 'ioredis-oldest';
 import iovalkey from 'iovalkey';
 import * as redis from 'redis';
+import redis4 from 'redis-4';
 import redisOldest from 'redis-oldest';
 import { onTestFinished, vi } from 'vitest';
 
@@ -14,6 +16,9 @@ export const IOREDIS = {
   'ioredis 6': ioredis,
   iovalkey,
 };
+
+/** These have no pool or sentinel of node-redis, and only the backend suite and the command line run on them. */
+const VERSION_4 = { 'node-redis 4': nodeRedisKinds(redis4), 'ioredis 4': ioredisKinds(ioredis4) };
 
 const quiet = (client) => client.on('error', () => {});
 const addressOf = (url) => ({ host: '127.0.0.1', port: Number(new URL(url).port) });
@@ -49,7 +54,9 @@ function ioredisKinds(Redis) {
 
 /** `kind` is client, pool, sentinel or cluster. */
 export function connectTo(url, library, kind, options = {}) {
-  const kinds = library in NODE_REDIS ? nodeRedisKinds(NODE_REDIS[library]) : ioredisKinds(IOREDIS[library]);
+  const kinds =
+    VERSION_4[library] ??
+    (library in NODE_REDIS ? nodeRedisKinds(NODE_REDIS[library]) : ioredisKinds(IOREDIS[library]));
   return kinds[kind](url, options);
 }
 

@@ -5,7 +5,7 @@ import { keyInSlot } from '../../src/store/backends/redis/cluster-layout.js';
 import { SealedStore, redisBackend } from '../../src/store/index.js';
 import { collect, keys, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
 import { eventually, startCluster } from './own-redis.js';
-import { IOREDIS, NODE_REDIS, clientOf } from './redis-clients.js';
+import { IOREDIS, NODE_REDIS, clientOf, watchWarnings } from './redis-clients.js';
 
 const COUNT = 300;
 const cluster = await startCluster();
@@ -184,4 +184,16 @@ test('keyInSlot agrees with Redis', async () => {
   for (const slot of [0, 5462, 16_383]) {
     expect(await shards[0].master.call('CLUSTER', 'KEYSLOT', keyInSlot(slot))).toBe(slot);
   }
+});
+
+test('a scan through one node is an error also for a user who may not run INFO', async () => {
+  const { master } = cluster.shards[0];
+  await master.call('ACL', 'SETUSER', 'app', 'on', '>made-up', '~*', '+@all', '-info');
+  const warnings = watchWarnings();
+  for (const library of [...Object.keys(NODE_REDIS), ...Object.keys(IOREDIS)]) {
+    const url = master.url.replace('//', '//app:made-up@');
+    const backend = redisBackend(await clientOf(url, library, 'client', { enableReadyCheck: false }));
+    await expect(backend.namespaces()).rejects.toThrow('one node of a Redis Cluster');
+  }
+  expect(warnings()).toEqual(['SEALPACK_REDIS_PERMISSION']);
 });

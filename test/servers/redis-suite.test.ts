@@ -13,6 +13,10 @@ const pipelining = { enableAutoPipelining: true };
 
 describe.each([
   ...Object.keys(NODE_REDIS).flatMap((library) => Object.keys(urls).map((kind) => [library, kind, {}])),
+  ['node-redis 4', 'client', {}],
+  ['node-redis 4', 'cluster', {}],
+  ['ioredis 4', 'client', pipelining],
+  ['ioredis 4', 'cluster', {}],
   ['ioredis 5.0', 'client', {}],
   ['ioredis 5.0', 'cluster', pipelining],
   ['ioredis 5.11', 'client', pipelining],

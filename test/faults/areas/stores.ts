@@ -1,6 +1,7 @@
 import { off } from '../fault.js';
 
 const SCAN = 'store/backends/redis/scan.ts';
+const SQLITE = 'store/backends/sqlite-connection.ts';
 
 export const FAULTS = [
   {
@@ -9,6 +10,18 @@ export const FAULTS = [
     faults: [
       ['store/backends/sql.ts', 'AND record = ?', 'AND ? IS NOT NULL'],
       ['store/backends/sqlite.ts', 'AND record = ?', 'AND ? IS NOT NULL'],
+    ],
+  },
+  {
+    promise: 'A SQLite write that succeeds is committed, and a failure leaves the connection as it was',
+    tests: ['test/store/embedded.test.ts'],
+    faults: [
+      [SQLITE, 'BEGIN IMMEDIATE', 'BEGIN'],
+      [SQLITE, 'SAVEPOINT sealpack; RELEASE sealpack; ', ''],
+      [SQLITE, 'succeeds(undo);', ''],
+      [SQLITE, 'ROLLBACK TO sealpack; RELEASE sealpack', 'ROLLBACK'],
+      [SQLITE, 'ROLLBACK TO sealpack; RELEASE sealpack', 'RELEASE sealpack'],
+      [SQLITE, 'if (resetsStatements ||', 'if (true ||'],
     ],
   },
   {
@@ -25,7 +38,11 @@ export const FAULTS = [
     promise: 'A scan of a Redis Cluster is whole, or an error',
     project: 'servers',
     tests: ['test/servers/redis-cluster.test.ts'],
-    faults: [off(SCAN, 'slot !== undefined'), off(SCAN, 'layouts.some(({ isMoving }) => isMoving)')],
+    faults: [
+      off(SCAN, 'slot !== undefined'),
+      off(SCAN, 'layouts.some(({ isMoving }) => isMoving)'),
+      [SCAN, ".includes('cluster')", ".includes('none')"],
+    ],
   },
   {
     promise: 'A Redis write takes effect in time and once, and a scan notices another server',

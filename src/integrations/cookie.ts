@@ -26,14 +26,14 @@ export type { CookieAttributes, CookieJar, CookieSettings, ReadableCookieJar };
 
 /** Options of `new SealedCookie`. */
 export interface SealedCookieOptions extends CookieSettings {
-  /** A function is called at each use, so it can give the serializer of the request's tenant. */
+  /** A function is called at each use, so it can return the serializer of the request's tenant. */
   serializer: Serializer | (() => Serializer);
   name: string;
   /** Milliseconds until the record expires, and with it a persistent cookie. */
   ttl: number;
   /**
    * The most that this cookie may add to a request's Cookie header. The default, 12,288, leaves room in
-   * Node's 16 KiB for all headers. Behind nginx or Apache, which take 8 KiB a header, set 7,000.
+   * Node's 16 KiB for all headers. Behind nginx, whose default buffer takes 4 KiB of response headers, set 3,000.
    */
   maxBytes?: number;
 }

@@ -5,14 +5,19 @@ import { joinBytes } from '../base/bytes.js';
 import { usageError } from '../base/errors.js';
 import { type Aead, TAG_LENGTH, joinedChunks } from './aead.js';
 
+// noble is faster with an output buffer of its own: with ours, it checks for overlaps, which costs more than a copy.
 export function portableXChaCha(key: Uint8Array): Aead {
   return {
     seal(nonce, associated, data) {
-      xchacha20poly1305(key, nonce, joinedChunks(associated)).encrypt(data.subarray(0, -TAG_LENGTH), data);
+      data.set(
+        xchacha20poly1305(key, nonce, joinedChunks(associated)).encrypt(data.subarray(0, -TAG_LENGTH)),
+      );
     },
     open(nonce, associated, data) {
       try {
-        xchacha20poly1305(key, nonce, joinedChunks(associated)).decrypt(data, data.subarray(0, -TAG_LENGTH));
+        const plaintext = xchacha20poly1305(key, nonce, joinedChunks(associated)).decrypt(data);
+        data.set(plaintext);
+        plaintext.fill(0);
         return true;
       } catch {
         return false;

@@ -11,7 +11,7 @@ import { compress, decompress } from './compression.js';
 import { type Context, associatedData } from './context.js';
 import { type Content, type Envelope, classTable, layOut } from './envelope.js';
 import { Cursor } from './framing.js';
-import { TreeDecoder, scanTree, withEncodedTrees } from './tree-bytes.js';
+import { TreeDecoder, forgetDecoded, scanTree, withEncodedTrees } from './tree-bytes.js';
 import type { TreeSource, Trees } from './trees.js';
 
 export interface SealOptions {
@@ -73,6 +73,7 @@ export class Sealer {
         secret: new TreeDecoder(cursor.bytes, span),
       });
     } finally {
+      forgetDecoded();
       if (inflated) release(inflated);
     }
   }

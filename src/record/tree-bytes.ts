@@ -16,42 +16,52 @@ function packInPlace(value: unknown): PackBuffer {
   return packr.pack(value, REUSE_BUFFER_MODE | RESET_BUFFER_MODE) as unknown as PackBuffer;
 }
 
-const wipe = Uint8Array.prototype.fill;
+// Buffer's own `fill` is slower.
+const { fill } = Uint8Array.prototype;
 
-/** Lends `use` the encoded value, and wipes it afterwards. `use` must not call msgpackr or user code. */
-function withEncoded<T>(value: unknown, use: (buffer: PackBuffer) => T): T {
+/** Encodes a value in msgpackr's buffer. Until `wipe`, neither msgpackr nor user code may be called. */
+function pack(value: unknown): PackBuffer {
   const before = packInPlace(null);
   const { start } = before;
   let packed: PackBuffer | undefined;
   try {
-    return use((packed = packInPlace(value)));
+    return (packed = packInPlace(value));
   } finally {
-    if (packed) wipe.call(packed, 0, packed.start, packed.end);
     // When msgpackr outgrows its buffer, the start of the data stays in the old one, which others may hold.
-    if (packed !== before) wipe.call(before, 0, start);
+    if (packed !== before) fill.call(before, 0, start);
   }
+}
+
+function wipe(packed: PackBuffer): void {
+  fill.call(packed, 0, packed.start, packed.end);
 }
 
 /** One of a tree's `encodedPages`, in memory of its own. */
 export function encodePage(page: Token[]): Uint8Array {
-  return withEncoded(page, (buffer) => new Uint8Array(buffer.subarray(buffer.start, buffer.end)));
+  const packed = pack(page);
+  try {
+    return new Uint8Array(packed.subarray(packed.start, packed.end));
+  } finally {
+    wipe(packed);
+  }
 }
 
-const NO_BLOBS = arrayHeader(0);
+const NO_BLOBS: readonly never[] = [];
 
-function withBlobs(tokens: Uint8Array, blobs: readonly Uint8Array[]): Uint8Array[] {
-  if (blobs.length === 0) return [tokens, NO_BLOBS];
-  const chunks = [tokens, arrayHeader(blobs.length)];
+/** `encoded` ends with an empty array, in whose place the blobs go without passing through msgpackr. */
+function withBlobs(encoded: Uint8Array, blobs: readonly Uint8Array[]): Uint8Array[] {
+  if (blobs.length === 0) return [encoded];
+  const chunks = [encoded.subarray(0, -1), arrayHeader(blobs.length)];
   for (const blob of blobs) chunks.push(binaryHeader(blob.length), blob);
   return chunks;
 }
 
-/** `tokens` is the encoded array of the tree's `pages`. */
-function secretChunks(tokens: Uint8Array, { encodedPages, blobs }: Tree): Uint8Array[] {
-  if (!encodedPages) return withBlobs(tokens, blobs);
-  const cursor = new Cursor(tokens);
+/** `encoded` starts with the array of the tree's `pages`. */
+function secretChunks(encoded: Uint8Array, { encodedPages, blobs }: Tree): Uint8Array[] {
+  if (!encodedPages) return withBlobs(encoded, blobs);
+  const cursor = new Cursor(encoded);
   const header = arrayHeader(encodedPages.length + cursor.arrayLength());
-  return [header, ...encodedPages, ...withBlobs(tokens.subarray(cursor.position), blobs)];
+  return [header, ...encodedPages, ...withBlobs(encoded.subarray(cursor.position), blobs)];
 }
 
 /**
@@ -63,17 +73,18 @@ export function withEncodedTrees<T>(
   { clear, secret }: Trees,
   use: (visible: Uint8Array[], plaintext: Uint8Array[]) => T,
 ): T {
+  const packed = pack([classTable, clear.pages, NO_BLOBS, secret.pages, NO_BLOBS]);
   try {
-    return withEncoded([classTable, clear.pages, secret.pages], (packed) => {
-      const { buffer, byteOffset, start, end } = packed;
-      const cursor = new Cursor(packed, start + 1, end);
-      cursor.skipTokens();
-      for (let left = cursor.arrayLength(); left > 0; left--) cursor.skipTokens();
-      const visible = new Uint8Array(buffer, byteOffset + start + 1, cursor.position - start - 1);
-      const tokens = new Uint8Array(buffer, byteOffset + cursor.position, end - cursor.position);
-      return use(withBlobs(visible, clear.blobs), secretChunks(tokens, secret));
-    });
+    const { buffer, byteOffset, start, end } = packed;
+    const cursor = new Cursor(packed, start + 1, end);
+    cursor.skipTokens();
+    for (let left = cursor.arrayLength(); left > 0; left--) cursor.skipTokens();
+    cursor.skipTokens();
+    const visible = new Uint8Array(buffer, byteOffset + start + 1, cursor.position - start - 1);
+    const plaintext = new Uint8Array(buffer, byteOffset + cursor.position, end - cursor.position);
+    return use(withBlobs(visible, clear.blobs), secretChunks(plaintext, secret));
   } finally {
+    wipe(packed);
     secret.encodedPages?.forEach((page) => page.fill(0));
   }
 }
@@ -106,6 +117,11 @@ export function scanTree(cursor: Cursor): TreeSpan {
 
 const NIL = Uint8Array.of(0xc0);
 
+/** msgpackr holds on to its last input, and to the strings in it, until its next call. */
+export function forgetDecoded(): void {
+  unpackr.unpack(NIL);
+}
+
 /** Decodes a scanned tree. msgpackr adds a property to `bytes`, so pass a view of your own. */
 export class TreeDecoder implements TreeSource {
   readonly tokenCount: number;
@@ -131,9 +147,6 @@ export class TreeDecoder implements TreeSource {
     } catch {
       // msgpackr's errors quote the data.
       throw malformed('its values cannot be decoded');
-    } finally {
-      // msgpackr holds on to its last input, and to the strings in it, until its next call.
-      unpackr.unpack(NIL);
     }
   }
 

@@ -19,7 +19,7 @@ export const FAULTS = [
       without('base/platform-node.ts', ' Buffer.poolSize,'),
       without('base/platform-node.ts', 'maxLength + 1,'),
       without('record/sealer.ts', 'if (compressed) for (const chunk of plaintext) chunk.fill(0);'),
-      without('record/tree-bytes.ts', 'unpackr.unpack(NIL);'),
+      without('record/sealer.ts', 'forgetDecoded();'),
     ],
   },
   {

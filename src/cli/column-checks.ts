@@ -30,7 +30,7 @@ export async function checkCellsOpen(
   }
   if (!refusal) return;
   throw usageError(
-    `The column's cells do not open as ${quote(name)} with these keys, so nothing was changed. ` +
+    `The column's values do not decrypt as ${quote(name)} with these keys, so nothing was changed. ` +
       `Give the --name and the keys of your application, or --module. ${refusal.message}`,
   );
 }
@@ -40,7 +40,7 @@ export async function checkTerms(column: SealedColumn, location: ColumnLocation)
   const unknown = (await column.searchKeyUsage(location))[UNKNOWN_TERM];
   if (unknown === undefined) return;
   throw usageError(
-    `These search keys and this --normalize did not make the terms of ${counted(unknown, 'cell')}. ` +
+    `These search keys and this --normalize did not make the blind indexes of ${counted(unknown, 'value')}. ` +
       'Give those of your application. To change its normalization, give --module.',
   );
 }

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { usageError } from '../base/errors.js';
 import { type ColumnLocation, SealedColumn } from '../columns/index.js';
 import { openTable } from '../columns/tables/open-table.js';
@@ -29,6 +29,7 @@ interface Options extends KeyOptions, OutputOptions {
   search?: boolean;
   bindRows?: boolean;
   removeTerms?: boolean;
+  writePlaintext?: boolean;
 }
 
 const SEARCH_KEYS_VARIABLE = 'SEALPACK_SEARCH_KEYS';
@@ -56,7 +57,7 @@ function normalizerOf(list: string): (text: string) => string {
 }
 
 async function columnFromOptions(options: Options): Promise<{ column: SealedColumn; keys: LoadedKeys }> {
-  const { table, column, name = `${table}.${column}`, searchKeys, normalize, wrap } = options;
+  const { table, column, name = `${table}.${column}`, searchKeys, normalize, wrap, writePlaintext } = options;
   if (searchKeys !== undefined && normalize === undefined) {
     throw usageError('--search-keys needs --normalize, with the rule that your application uses, or "none".');
   }
@@ -68,7 +69,8 @@ async function columnFromOptions(options: Options): Promise<{ column: SealedColu
           keys: await keyringFrom({ keys: searchKeys, wrap }, SEARCH_KEYS_VARIABLE),
         };
   const keys = await loadKeys(options);
-  return { column: new SealedColumn({ serializer: keys.serializer, name, search }), keys };
+  const plaintext = { readPlaintext: writePlaintext, writePlaintext };
+  return { column: new SealedColumn({ serializer: keys.serializer, name, search, ...plaintext }), keys };
 }
 
 /** `keys` are those of the options. A module has its own. */
@@ -159,9 +161,10 @@ async function migrateColumn(
     pointOutIfEmpty(options, total);
     if (keys) {
       await checkCellsOpen(column, keys.serializer, table);
-      if (column.isSearchable && (await table.hasTerms())) await checkTerms(column, location);
+      if (column.isSearchable && !column.writesPlaintext && (await table.hasTerms()))
+        await checkTerms(column, location);
     }
-    const target = keys && announceTarget(options, keys.keyring);
+    const target = keys && !column.writesPlaintext ? announceTarget(options, keys.keyring) : undefined;
     const progress = new Progress(total, options);
     const result = await column
       .migrate({
@@ -173,10 +176,10 @@ async function migrateColumn(
         onError: (error) => printError(options, error),
       })
       .finally(() => progress.end());
-    const { scanned, sealed, rotated, failed } = result;
-    print(options, { ...result, ...target }, [
-      `${scanned} scanned, ${sealed} sealed, ${rotated} rotated, ${failed} failed`,
-    ]);
+    const { scanned, sealed, rotated, decrypted, failed } = result;
+    const changed =
+      decrypted === undefined ? `${sealed} sealed, ${rotated} rotated` : `${decrypted} decrypted`;
+    print(options, { ...result, ...target }, [`${scanned} scanned, ${changed}, ${failed} failed`]);
     if (failed > 0) process.exitCode = EXIT.failed;
   });
 }
@@ -186,7 +189,7 @@ function addColumnCommand(parent: Command, name: string, description: string): C
   const command = parent
     .command(name)
     .description(description)
-    .argument('[url]', 'sqlite:FILE or postgres://HOST/DB (default: SEALPACK_STORE_URL)')
+    .argument('[url]', 'sqlite:FILE, postgres://HOST/DB or mysql://HOST/DB (default: SEALPACK_STORE_URL)')
     .requiredOption('--table <name>', 'the table')
     .requiredOption('--column <name>', 'its column')
     .option('--schema <name>', "the table's schema")
@@ -198,7 +201,10 @@ function addColumnCommand(parent: Command, name: string, description: string): C
     .option('--tenant <name>', "work as this tenant, through the module's inTenant(id, work)")
     .option('--tenant-column <name>', "only the rows that have the tenant's name in this column")
     .option('--all-rows', "all of the table's rows are the tenant's")
-    .option('--normalize <steps>', `the column has search, and compares after these: ${NORMALIZATION_NAMES}`)
+    .option(
+      '--normalize <steps>',
+      `the column has search, and normalizes values with these: ${NORMALIZATION_NAMES}`,
+    )
     .option('--search-keys <file>', `the search keys (default: ${SEARCH_KEYS_VARIABLE})`);
   addSealingOptions(command);
   const keyOptions = ['keys', 'file', 'wrap', 'suite', 'normalize', 'searchKeys'];
@@ -207,17 +213,22 @@ function addColumnCommand(parent: Command, name: string, description: string): C
 }
 
 export function addColumnCommands(program: Command): void {
-  const column = program.command('column').description('work on an encrypted column in PostgreSQL or SQLite');
-  addColumnCommand(column, 'usage', 'count the cells under each key, and the plaintext; needs no key')
+  const column = program
+    .command('column')
+    .description('work on an encrypted column in PostgreSQL, MySQL or SQLite');
+  addColumnCommand(column, 'usage', 'count the values under each key, and the plaintext; needs no key')
     .option('--search', 'count by search key instead; this needs the keys')
     .action(showUsage);
   addColumnCommand(
     column,
     'migrate',
-    'seal plaintext and move cells to the current keys, online; run it again to resume',
+    'encrypt plaintext and re-encrypt values under the current keys, online; run it again to resume',
   )
-    .option('--bind-rows', "bind each cell to its row's primary key")
-    .option('--no-bind-rows', 'seal plaintext without a binding, although other cells have one')
-    .option('--remove-terms', 'take the search terms out')
+    .option('--bind-rows', "bind each value to its row's primary key")
+    .option('--no-bind-rows', 'encrypt plaintext without a binding, although other values have one')
+    .option('--remove-terms', 'remove the blind indexes')
+    .addOption(
+      new Option('--write-plaintext', 'decrypt the column, whose values must be strings').conflicts('module'),
+    )
     .action(migrate);
 }

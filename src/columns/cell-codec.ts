@@ -67,7 +67,7 @@ export class CellCodec {
       return yield serializer.deserialize(cell.record, options);
     } catch (error) {
       if (!(error instanceof SealpackError) || error.code !== 'ERR_AUTHENTICATION') throw error;
-      const message = `A cell of ${quote(name)} was changed, or it was sealed for another column or row.`;
+      const message = `A value of ${quote(name)} was changed, or it was encrypted for another column or row.`;
       throw new SealpackError(error.code, message);
     }
   }
@@ -154,7 +154,7 @@ export class CellCodec {
         if (!(error instanceof SealpackError) || error.code !== 'ERR_AUTHENTICATION') throw error;
       }
     }
-    const message = `It was changed, or it was sealed for another column than ${quote(this.parts.name)} or another row.`;
+    const message = `It was changed, or it was encrypted for another column than ${quote(this.parts.name)} or another row.`;
     throw new SealpackError('ERR_AUTHENTICATION', message);
   }
 

@@ -3,9 +3,8 @@ import { SealpackError, escapeControls, hasCode, isBadRecord, quote, usageError 
 import { checkFunction, checkOptionNames } from '../base/option-checks.js';
 import { notify, warnOnce } from '../base/reporting.js';
 import { sleep } from '../base/timers.js';
-import { checkCellsAreUnbound } from './bindings.js';
-import type { CellCodec } from './cell-codec.js';
-import { cellIn } from './cell.js';
+import { CellCodec } from './cell-codec.js';
+import { cellContext, cellIn } from './cell.js';
 import { type Renewal, type RenewalRules, renew } from './renewal.js';
 import {
   type Change,
@@ -21,11 +20,13 @@ import { openTable } from './tables/open-table.js';
 /** How far a migration has come. Rows that hold NULL are not counted. */
 export interface MigrationProgress {
   scanned: number;
-  /** Plaintext that became a cell. */
+  /** Plaintext that was encrypted. */
   sealed: number;
-  /** Cells that moved to the current keys. */
+  /** Values that were re-encrypted under the current keys, or got a new blind index. */
   rotated: number;
-  /** Rows that are left as they were, since they did not open or the table refused them. `onError` hears of each. */
+  /** Values that became plaintext. It is there only if the column has `writePlaintext`. */
+  decrypted?: number;
+  /** Rows that are left as they were, since they did not decrypt or the table refused them. See `onError`. */
   failed: number;
 }
 
@@ -36,17 +37,27 @@ export interface MigrationOptions extends ColumnLocation {
    * plaintext gets none. Beside bound cells, that takes an explicit `false`.
    */
   bindRows?: boolean;
-  /** Takes the search terms out of a column that no longer has `search`. Without it, they are kept. */
+  /** Removes the blind indexes of a column that no longer has `search`. Without it, they are kept. */
   removeTerms?: boolean;
+  /** @internal Only re-encrypts: it leaves plaintext alone, and decrypts nothing. */
+  cellsOnly?: boolean;
   /** Called after each batch. */
   onProgress?: (progress: MigrationProgress) => void;
-  /** Hears of each row that fails. The message names the row's key. */
+  /** Called with the error of each row that fails. The message names the row's key. */
   onError?: (error: SealpackError) => void;
   /** Stops the run between batches. The promise then rejects with the signal's reason. */
   signal?: AbortSignal;
 }
 
-const OPTIONS = [...LOCATION_OPTIONS, 'bindRows', 'removeTerms', 'onProgress', 'onError', 'signal'];
+const OPTIONS = [
+  ...LOCATION_OPTIONS,
+  'bindRows',
+  'removeTerms',
+  'cellsOnly',
+  'onProgress',
+  'onError',
+  'signal',
+];
 /** A trigger can make an update do nothing, each time. */
 const MAX_ATTEMPTS = 100;
 
@@ -57,7 +68,7 @@ interface Batch {
 
 export async function migrate(codec: CellCodec, options: MigrationOptions): Promise<MigrationProgress> {
   checkOptionNames(options, OPTIONS, 'migrate');
-  const { bindRows = false, removeTerms = false, primaryKey, signal } = options;
+  const { bindRows = false, removeTerms = false, cellsOnly = false, primaryKey, signal } = options;
   checkFunction(options.onProgress, 'onProgress');
   checkFunction(options.onError, 'onError');
   if (typeof bindRows !== 'boolean' || typeof removeTerms !== 'boolean') {
@@ -70,7 +81,26 @@ export async function migrate(codec: CellCodec, options: MigrationOptions): Prom
   signal?.throwIfAborted();
   const table = await openTable(options);
   const lacksSearchKeys = !search && !removeTerms && (await table.hasTerms());
-  return new Migration(codec, table, { bindRows, removeTerms, lacksSearchKeys }, options).run();
+  const writer = cellsOnly ? new CellCodec({ ...codec.parts, writePlaintext: false }) : codec;
+  return new Migration(writer, table, { bindRows, removeTerms, cellsOnly, lacksSearchKeys }, options).run();
+}
+
+/** The application opens all of a column's cells with their rows, or none. It could not open one without a binding. */
+async function checkCellsAreUnbound({ parts }: CellCodec, table: Table): Promise<void> {
+  for (const { id, value } of await table.someCells()) {
+    try {
+      const cell = cellIn(value);
+      if (!cell || id === undefined) continue;
+      await parts.serializer().rotate(cell.record, { context: cellContext(parts.name, cell.term, id) });
+    } catch (error) {
+      if (isBadRecord(error)) continue;
+      throw error;
+    }
+    throw usageError(
+      `Values of ${quote(parts.name)} are bound to their rows, so no plaintext was encrypted. Give bindRows ` +
+        '(--bind-rows). To encrypt it without a binding all the same, give bindRows: false (--no-bind-rows).',
+    );
+  }
 }
 
 class Migration {
@@ -85,6 +115,7 @@ class Migration {
   ) {}
 
   async run(): Promise<MigrationProgress> {
+    if (this.codec.parts.writePlaintext) this.#progress.decrypted = 0;
     let ready: Batch | undefined;
     for await (const page of pagesOf(this.table)) {
       // One batch is sealed while the database writes the one before. Neither is left running if the other fails.
@@ -115,7 +146,7 @@ class Migration {
   async #write({ scanned, changes }: Batch): Promise<void> {
     const made = changes.length > 0 ? await this.table.swapMany(changes) : [];
     for (const [index, { row, kind }] of changes.entries()) {
-      if (made[index]) this.#progress[kind]++;
+      if (made[index]) this.#progress[kind]!++;
       else await this.#migrateAlone(row);
     }
     this.#progress.scanned += scanned;
@@ -130,19 +161,25 @@ class Migration {
       if (!renewal) return;
       try {
         if (!(await this.table.swap({ row, next: renewal.next }))) continue;
-        this.#progress[renewal.kind]++;
+        this.#progress[renewal.kind]!++;
       } catch (error) {
         if (!(error instanceof RefusedCell)) throw error;
         this.#fail(
           row,
-          new SealpackError('ERR_STORAGE', `The table refused its cell: ${escapeControls(error.message)}`),
+          new SealpackError(
+            'ERR_STORAGE',
+            `The table refused its new value: ${escapeControls(error.message)}`,
+          ),
         );
       }
       return;
     }
     this.#fail(
       seen,
-      new SealpackError('ERR_STORAGE', 'No update of it took effect. Does a trigger stop them?'),
+      new SealpackError(
+        'ERR_STORAGE',
+        'No update of it took effect. A trigger stops them, or the row is written all the time.',
+      ),
     );
   }
 
@@ -161,10 +198,13 @@ class Migration {
     }
   }
 
-  #fail({ key }: StoredRow, { code, message }: SealpackError): void {
+  #fail({ key, id, label }: StoredRow, { code, message }: SealpackError): void {
     this.#progress.failed++;
     const { onError } = this.options;
-    notify(onError, new SealpackError(code, `Row ${quote(key.join(', '))} was not migrated. ${message}`));
+    notify(
+      onError,
+      new SealpackError(code, `Row ${quote(id ?? label ?? key.join(', '))} was not migrated. ${message}`),
+    );
     if (onError) return;
     const name = quote(this.codec.parts.name);
     warnOnce(

@@ -13,11 +13,11 @@ export function checkSealedColumn(column: unknown, owner: string): asserts colum
 
 /** `search` is how this ORM's users search by equality. */
 export function cannotCompare({ name, isSearchable }: SealedColumn, search: string): SealpackError {
-  const cure = isSearchable
+  const fix = isSearchable
     ? `To search it by equality, use ${search}.`
     : 'To search it by equality, give it the search option.';
   return usageError(
-    `Column ${quote(name)} is encrypted, so the database cannot compare, sort, group or compute with it. ${cure}`,
+    `Column ${quote(name)} is encrypted, so the database cannot compare, sort, group or compute with it. ${fix}`,
   );
 }
 

@@ -6,17 +6,18 @@ import { peek } from '../graph/views/record-input.js';
 import type { CellCodec } from './cell-codec.js';
 import { type Cell, type Row, cellContext, cellIn } from './cell.js';
 import { currentSearchKey } from './search-terms.js';
-import type { StoredRow } from './table.js';
+import { MALFORMED_TEXT, type StoredRow } from './table.js';
 
 export interface RenewalRules {
   bindRows: boolean;
   removeTerms: boolean;
+  cellsOnly: boolean;
   /** The table has terms, and this column cannot make one. */
   lacksSearchKeys: boolean;
 }
 
 export interface Renewal {
-  kind: 'sealed' | 'rotated';
+  kind: 'sealed' | 'rotated' | 'decrypted';
   next: string | null;
 }
 
@@ -26,7 +27,7 @@ export function possibleRows({ id }: StoredRow, bindRows: boolean): (Row | undef
   return bindRows ? [id, undefined] : [undefined, id];
 }
 
-/** Undefined if the value is a cell that opens and is as a write would make it today. */
+/** Undefined if the value is as a write would make it today. */
 export async function renew(
   codec: CellCodec,
   stored: StoredRow,
@@ -36,19 +37,36 @@ export async function renew(
     throw new SealpackError('ERR_UNSERIALIZABLE', 'A cell cannot be bound to an empty key.');
   }
   const cell = cellIn(stored.value);
+  if (codec.parts.writePlaintext) return cell && decrypt(codec, cell, stored);
   if (cell) {
     const next = await renewCell(codec, cell, stored, rules);
     return next === undefined ? undefined : { kind: 'rotated', next };
   }
+  if (rules.cellsOnly) return undefined;
+  if (stored.value === MALFORMED_TEXT)
+    throw new SealpackError('ERR_MALFORMED', 'Its text is not valid Unicode.');
   if (rules.lacksSearchKeys) {
     throw new SealpackError(
       'ERR_KEY_NOT_FOUND',
-      'Other cells have search terms, so no search would find this one. Give the search keys.',
+      'Other values have a blind index, so no search would find this one. Give the search keys.',
     );
   }
   const value = await runAsync(codec.valueOfPlaintext(stored.value, 'async'));
   const next = await runAsync(codec.seal(value, rules.bindRows ? stored.id : undefined, 'async'));
   return { kind: 'sealed', next };
+}
+
+/** Opens a cell, whether or not it is bound to its row. */
+export async function valueOf(codec: CellCodec, cell: Cell, stored: StoredRow): Promise<unknown> {
+  const { result } = await codec.underRow(cell, possibleRows(stored, false), (context) =>
+    codec.parts.serializer().deserialize(cell.record, { context }),
+  );
+  return result;
+}
+
+async function decrypt(codec: CellCodec, cell: Cell, stored: StoredRow): Promise<Renewal> {
+  const value = await valueOf(codec, cell, stored);
+  return { kind: 'decrypted', next: await runAsync(codec.seal(value, undefined, 'async')) };
 }
 
 async function renewCell(

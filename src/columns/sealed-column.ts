@@ -12,19 +12,19 @@ import { type Searchable, TermMaker, allSearchKeys, checkSearchKeys } from './se
 import type { ColumnLocation } from './table.js';
 import { countByKey, countBySearchKey } from './usage.js';
 
-/** How a column is searched. A term shows which rows hold equal values: see SECURITY.md. */
+/** How a column is searched. Its blind index shows which rows hold equal values: see SECURITY.md. */
 export interface SearchOptions<T = string> {
   /** A keyring of its own, so that data keys rotate with no effect on look-up or UNIQUE. A function is called at each use. */
   keys: ListingKeyProvider | (() => ListingKeyProvider);
-  /** Gives the form in which values are compared, such as lower case. The stored value stays as it was given. */
+  /** Returns the form in which values are compared, such as lower case. The stored value stays as it was given. */
   normalize?(value: T): Searchable;
 }
 
 /** Options of `new SealedColumn`. */
 export interface SealedColumnOptions<T = string> {
-  /** A function is called at each use, and can give the serializer of the request's tenant. */
+  /** A function is called at each use, and can return the serializer of the request's tenant. */
   serializer: Serializer | (() => Serializer);
-  /** Such as `users.email`. Cells and terms are bound to it, so keep it when the table or the column is renamed. */
+  /** Such as `users.email`. Encrypted values and blind indexes are bound to it, so keep it when the table or the column is renamed. */
   name: string;
   /** Makes the column searchable by equality. */
   search?: SearchOptions<T>;
@@ -73,7 +73,7 @@ function rowOf(options: CellOptions, owner: string): Row | undefined {
 // oxlint-disable-next-line typescript/no-explicit-any
 type Unstated = any;
 
-/** One encrypted column of a database: it turns values into cells of text, and back. It knows no ORM. */
+/** One encrypted column of a database. It turns a value into the text that is stored, called a cell, and back. */
 export class SealedColumn<T = Unstated> {
   /** What its cells are bound to. */
   readonly name: string;
@@ -114,7 +114,7 @@ export class SealedColumn<T = Unstated> {
     });
   }
 
-  /** The cell for a value. Null stays null. */
+  /** Encrypts a value. Null stays null. */
   seal(value: NonNullable<T>, options?: CellOptions): Promise<string>;
   seal(value: T | null, options?: CellOptions): Promise<string | null>;
   async seal(value: T | null, options: CellOptions = {}): Promise<string | null> {
@@ -128,7 +128,7 @@ export class SealedColumn<T = Unstated> {
     return runSync(this.#codec.seal(value, rowOf(options, 'seal'), 'sync'));
   }
 
-  /** The value in a cell. Null stays null. */
+  /** Decrypts a cell. Null stays null. */
   open(cell: string, options?: CellOptions): Promise<T>;
   open(cell: string | null, options?: CellOptions): Promise<T | null>;
   async open(cell: string | null, options: CellOptions = {}): Promise<T | null> {
@@ -142,7 +142,7 @@ export class SealedColumn<T = Unstated> {
     return runSync(this.#codec.open(cell, rowOf(options, 'open'), 'sync')) as T | null;
   }
 
-  /** One term for each search key. A cell that holds this value starts with one of them. */
+  /** Returns the value's blind index under each search key. A cell that holds this value starts with one of them. */
   searchTerms(value: T): Promise<string[]> {
     return runAsync(this.#codec.searchTerms(value, 'async'));
   }
@@ -155,6 +155,12 @@ export class SealedColumn<T = Unstated> {
   /** @internal While `readPlaintext` is on: the texts of unsealed rows that a search for this value should find. */
   plaintextsOf(value: T): string[] {
     return this.#codec.plaintextsOf(value);
+  }
+
+  /** @internal The keys that apply now. */
+  keysInUse(): { serializer: Serializer; searchKeys: ListingKeyProvider | undefined } {
+    const { serializer, search } = this.#codec.parts;
+    return { serializer: serializer(), searchKeys: search?.keys() };
   }
 
   /** @internal True if both values would be stored alike. */
@@ -176,23 +182,30 @@ export class SealedColumn<T = Unstated> {
   }
 
   /**
-   * Seals the plaintext in a table's column, and moves its cells to the current keys, while the application writes.
-   * It loses no write. If it is stopped or killed, run it again.
+   * Encrypts a column's plaintext and re-encrypts its cells under the current keys, while the application writes. With
+   * `writePlaintext`, it decrypts the column instead. It loses no write. If it is stopped, run it again.
    */
   async migrate(options: MigrationOptions): Promise<MigrationProgress> {
-    return migrate(this.#codec.pinned(), options);
+    return migrate(this.#codec.pinned(), this.#own(options));
   }
 
   /** Counts the cells under each data key, by their headers. Other rows count as `(plaintext)` or `(unreadable)`. */
-  keyUsage(location: ColumnLocation): Promise<Record<string, number>> {
-    return countByKey(location);
+  async keyUsage(location: ColumnLocation): Promise<Record<string, number>> {
+    return countByKey(this.#own(location));
   }
 
   /**
    * Counts the cells under each search key, by opening them. No search finds those that count as `(no term)` or
-   * `(unknown term)`: `migrate` mends them.
+   * `(unknown term)`: `migrate` fixes them.
    */
   async searchKeyUsage(location: ColumnLocation): Promise<Record<string, number>> {
-    return countBySearchKey(this.#codec.pinned(), location);
+    return countBySearchKey(this.#codec.pinned(), this.#own(location));
+  }
+
+  /** Plaintext that is encrypted under another column's name could not be read. */
+  #own<Location extends ColumnLocation>(location: Location): Location {
+    const { name } = location?.sealed ?? this;
+    if (name === this.name) return location;
+    throw usageError(`This location is that of ${quote(String(name))}, not of ${quote(this.name)}.`);
   }
 }

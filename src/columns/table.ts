@@ -1,14 +1,25 @@
-// What a migration needs of a table, in either database.
+// What a migration needs of a table, in any database.
 import { SealpackError, quote, usageError } from '../base/errors.js';
 import type { PostgresPool } from '../store/backends/postgres.js';
-import type { SqliteDatabase } from '../store/backends/sqlite.js';
+import type { SqliteDatabase } from '../store/backends/sqlite-connection.js';
 import { RECORD_START, TERM_LENGTH } from './cell.js';
+
+/** The `sql` function of postgres.js. */
+export interface PostgresJsClient {
+  unsafe(sql: string, values?: never): PromiseLike<unknown>;
+}
+
+/** A pool or connection of mysql2, with promises or callbacks. */
+export interface MysqlClient {
+  execute(...parameters: never): unknown;
+  query(...parameters: never): unknown;
+}
 
 /** Where a column is. Each name is taken as it is: it is never split at a dot, and never read as SQL. */
 export interface ColumnLocation {
-  /** A `Pool` or `Client` of pg, or a database of better-sqlite3, libsql or node:sqlite. */
-  db: PostgresPool | SqliteDatabase;
-  /** The table's schema, if the search path does not lead to it. */
+  /** A client of pg, postgres.js or mysql2, or a database of better-sqlite3, libsql or node:sqlite. */
+  db: PostgresPool | PostgresJsClient | MysqlClient | SqliteDatabase;
+  /** The table's schema, if it is not the connection's default. In MySQL, that is its database. */
   schema?: string;
   table: string;
   column: string;
@@ -18,9 +29,20 @@ export interface ColumnLocation {
   where?: Readonly<Record<string, string | number | bigint>>;
   /** The rows that are read and written at a time. Default 500. */
   batchSize?: number;
+  /** The column that is stored here, as in an entry of `columnsOf`. A column with another name refuses the location. */
+  sealed?: { readonly name: string };
 }
 
-export const LOCATION_OPTIONS = ['db', 'schema', 'table', 'column', 'primaryKey', 'where', 'batchSize'];
+export const LOCATION_OPTIONS = [
+  'db',
+  'schema',
+  'table',
+  'column',
+  'primaryKey',
+  'where',
+  'batchSize',
+  'sealed',
+];
 
 /** A checked location. */
 export interface Place {
@@ -34,19 +56,29 @@ export interface Place {
 
 /** A row whose value is not NULL. */
 export interface StoredRow {
-  /** In the form that the driver takes back. */
+  /** In the form that its table takes back. */
   key: unknown[];
   /** The key as text, if it is one column. */
   id: string | undefined;
+  /** A key of several columns for people, where `key` is not fit for them. */
+  label?: string | undefined;
   value: unknown;
+  /** What a write names in place of the value, if the database has such a thing. */
+  version?: string;
 }
+
+/** The value of a row whose text is not valid in its encoding. */
+export const MALFORMED_TEXT = Symbol('malformed text');
 
 export interface Change {
   row: StoredRow;
   next: string | null;
 }
 
-/** Every write compares the stored value with the one that was read, and is undone if a trigger changes its cell. */
+/**
+ * A write takes effect only if the row still holds what was read, and is undone if a trigger changes its cell. What was
+ * read is never sent back, in any form, since servers log their statements.
+ */
 export interface Table {
   /** The next rows in the order of their keys. */
   page(after: StoredRow | undefined): Promise<StoredRow[]>;
@@ -88,22 +120,18 @@ export function placeOf(location: ColumnLocation): Place {
   const conditions = isPlainObject ? Object.entries(where) : [];
   if (
     !isPlainObject ||
-    conditions.some(([, value]) => !['string', 'number', 'bigint'].includes(typeof value))
+    conditions.some(
+      ([, value]) => !['string', 'number', 'bigint'].includes(typeof value) || String(value).includes('\0'),
+    )
   ) {
     throw usageError('where takes columns and their values, which are strings or numbers: { tenant_id: 7 }.');
   }
   return { schema, table, column, key, where: conditions, batchSize };
 }
 
-export function identifier(name: string): string {
-  return `"${name.replaceAll('"', '""')}"`;
-}
+export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
-export function tableIdentifier({ schema, table }: Place): string {
-  return schema === undefined ? identifier(table) : `${identifier(schema)}.${identifier(table)}`;
-}
-
-/** SQL for both databases. `column` is quoted. */
+/** SQL for every database. `column` is quoted. */
 export function startsLikeCell(column: string): string {
   return `'${RECORD_START}' IN (substr(${column}, 1, 5), substr(${column}, ${TERM_LENGTH + 1}, 5))`;
 }
@@ -112,34 +140,39 @@ export function unfitTable(place: Place, problem: string): SealpackError {
   return new SealpackError('ERR_STORAGE', `Table ${quote(place.table)} ${problem}`);
 }
 
-export function rewrittenCell(place: Place): SealpackError {
+export function cannotHoldCells(place: Place, problem: string, statement: string): SealpackError {
   return unfitTable(
     place,
-    `has a trigger that changes ${quote(place.column)}, and would ruin its cells. That write was undone. Drop the trigger.`,
+    `cannot hold encrypted values: ${quote(place.column)} ${problem}. Run ${statement}.`,
   );
 }
 
-/** What the catalog says of a table. */
-export interface Shape {
-  columns: readonly string[];
-  /** The columns of each unique index that covers all rows. */
-  uniqueIndexes: readonly (readonly string[])[];
+export function rewrittenCell(place: Place): SealpackError {
+  return unfitTable(
+    place,
+    `has a trigger that changes ${quote(place.column)}, and would destroy its encrypted values. That write was undone. Drop the trigger.`,
+  );
 }
 
-/** Pages follow the key, so they would pass over a row whose key is not its own. */
-export function checkShape(place: Place, { columns, uniqueIndexes }: Shape): void {
+/**
+ * Checks the place against the table's columns, and returns the first of its unique indexes that lies within the key.
+ * Pages follow that index. By any other order, they could pass over a row.
+ */
+export function keyIndexOf<Part extends { name: string }>(
+  place: Place,
+  columns: readonly { name: string }[],
+  uniqueIndexes: readonly Part[][],
+): Part[] {
   if (columns.length === 0) {
-    throw unfitTable(place, 'does not exist. Names are taken as they are, and a schema is given apart.');
+    throw unfitTable(place, 'does not exist. Give its name without quotes, and its schema separately.');
   }
-  for (const name of [place.column, ...place.key, ...place.where.map(([filtered]) => filtered)]) {
-    if (!columns.includes(name)) throw unfitTable(place, `has no column ${quote(name)}.`);
+  for (const wanted of [place.column, ...place.key, ...place.where.map(([filtered]) => filtered)]) {
+    if (!columns.some(({ name }) => name === wanted))
+      throw unfitTable(place, `has no column ${quote(wanted)}.`);
   }
-  if (!uniqueIndexes.some((index) => index.every((name) => place.key.includes(name)))) {
-    throw unfitTable(
-      place,
-      `has no unique index on ${place.key.map(quote).join(', ')}. Give its primary key.`,
-    );
-  }
+  const index = uniqueIndexes.find((parts) => parts.every(({ name }) => place.key.includes(name)));
+  if (index) return index;
+  throw unfitTable(place, `has no unique index on ${place.key.map(quote).join(', ')}. Give its primary key.`);
 }
 
 export function nullKeyError(place: Place): SealpackError {

@@ -6,7 +6,7 @@ import { sleep } from '../base/timers.js';
 import { peek } from '../graph/views/record-input.js';
 import type { CellCodec } from './cell-codec.js';
 import { type Cell, cellIn } from './cell.js';
-import { possibleRows } from './renewal.js';
+import { valueOf } from './renewal.js';
 import { type ColumnLocation, LOCATION_OPTIONS, type StoredRow, pagesOf } from './table.js';
 import { openTable } from './tables/open-table.js';
 
@@ -49,13 +49,11 @@ export async function countBySearchKey(
   location: ColumnLocation,
 ): Promise<Record<string, number>> {
   checkOptionNames(location, LOCATION_OPTIONS, 'searchKeyUsage');
-  const { name, search, serializer } = codec.parts;
+  const { name, search } = codec.parts;
   if (!search) throw usageError(`Column ${quote(name)} has no search option, so it has no search keys.`);
   return countBy(location, async (cell, row) => {
     if (cell.term === '') return NO_TERM;
-    const { result: value } = await codec.underRow(cell, possibleRows(row, false), (context) =>
-      serializer().deserialize(cell.record, { context }),
-    );
+    const value = await valueOf(codec, cell, row);
     return (await codec.searchKeyOf(cell.term, value)) ?? UNKNOWN_TERM;
   });
 }

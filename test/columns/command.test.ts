@@ -50,12 +50,12 @@ test('rotates without the search keys, names a row that fails, and exits with 1'
 test.each([
   ['another name', '--normalize lowercase --name User.email', {}, /--name/],
   ['other keys', '--normalize lowercase', { SEALPACK_KEYS: entryOf(nextKey) }, /these keys/],
-  ['another normalization', '--normalize none', {}, /did not make the terms/],
+  ['another normalization', '--normalize none', {}, /did not make the blind indexes/],
   [
     'other search keys',
     '--normalize lowercase',
     { SEALPACK_SEARCH_KEYS: entryOf(nextSearchKey) },
-    /did not make the terms/,
+    /did not make the blind indexes/,
   ],
   ['an unknown normalization', '--normalize lower', {}, /takes a list/],
   ['search keys alone', '--search-keys file', {}, /needs --normalize/],
@@ -68,6 +68,16 @@ test.each([
     stderr: expect.stringMatching(message),
   });
   expect(await cells()).toEqual(before);
+});
+
+test('decrypts with --write-plaintext, and fails a value that is not a string', async () => {
+  const seven = columnNamed('users.email').sealSync(7);
+  const { column, cells } = await users([email.sealSync('Ada'), 'bob', seven]);
+  expect(await column('migrate --write-plaintext')).toMatchObject({
+    status: 1,
+    stdout: '3 scanned, 1 decrypted, 1 failed\n',
+  });
+  expect(await cells()).toEqual(['Ada', 'bob', seven]);
 });
 
 test('changes nothing when --bind-rows is forgotten', async () => {

@@ -1,10 +1,13 @@
 // What migrate and keyUsage promise on every database.
+import { createHash, randomUUID } from 'node:crypto';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { identifier } from '../../src/columns/table.js';
+import { createIndex, hasIndex } from '../../src/columns/blind-indexes.js';
+import * as dialects from '../../src/columns/dialects.js';
 import { Keyring } from '../../src/index.js';
 import {
   Box,
   SECRET,
+  cli,
   entryOf,
   key,
   nextKey,
@@ -27,12 +30,16 @@ import {
 const email = emailColumn();
 const later = emailColumn({ serializer: rotated });
 const counts = (scanned, sealed, rotated, failed) => ({ scanned, sealed, rotated, failed });
+const identifier = dialects.postgres.quote;
 const quoted = (value) => (value === null ? 'NULL' : `'${value.replaceAll("'", "''")}'`);
 
-/** `open` gives an empty database as `{ db, url, query, plan }`. `query` is synchronous or not. */
+/** `open` gives an empty database as `{ kind, db, url, query, plan }`. `query` takes standard SQL, and may be synchronous. */
 export async function usersIn(open, values, definition = 'email text') {
   const database = await open();
   const { db, query } = database;
+  const dialect = dialects[database.kind];
+  const parts = [{ column: 'email', isBlind: true }];
+  const emailIndex = { sealed: email, table: { table: 'users' }, isUnique: true, parts };
   await query(`CREATE TABLE users (id bigint PRIMARY KEY, writes int DEFAULT 0, ${definition})`);
   const insert = (id, value) => query(`INSERT INTO users (id, email) VALUES (${id}, ${quoted(value)})`);
   if (values.length > 0)
@@ -42,6 +49,9 @@ export async function usersIn(open, values, definition = 'email text') {
   const cells = async () => (await query('SELECT email FROM users ORDER BY id')).map((row) => row.email);
   return {
     ...database,
+    dialect,
+    emailIndex,
+    addUniqueIndex: async () => query(createIndex(dialect, emailIndex)),
     insert,
     cells,
     at: { db, table: 'users', column: 'email', primaryKey: 'id', batchSize: 2 },
@@ -60,6 +70,7 @@ export function interrupted(action) {
   return emailColumn({ serializer: serializerFor([], { keys }) });
 }
 
+/** For each kind of client. */
 export function migrationSuite(open) {
   const users = (values, definition) => usersIn(open, values, definition);
 
@@ -109,32 +120,28 @@ export function migrationSuite(open) {
     expect(await later.keyUsage(at)).toEqual({ k2: 4 });
   });
 
-  test('loses no write of two other processes, and finishes after a kill', async () => {
-    const { url, at, query } = await users(Array.from({ length: 1500 }, (_, index) => `user${index + 1}`));
-    const env = {
-      OLD_KEYS: entryOf(key),
-      NEW_KEYS: [nextKey, key].map(entryOf).join(),
-      SEARCH_KEYS: entryOf(searchKey),
-    };
-    const worker = (job, share = '') => start('test/columns/worker.mjs', [job, url, 'users', share], env);
-    const writers = [worker('write', '0'), worker('write', '1')];
-    for (const writer of writers) await writer.line();
-    const doomed = worker('migrate');
-    await doomed.line();
-    expect(await doomed.kill()).toBe('SIGKILL');
-    expect(await later.keyUsage(at)).toHaveProperty('(plaintext)');
-    expect(await worker('migrate').exited).toBe(0);
-    for (const writer of writers) writer.say('stop');
-    for (const writer of writers) expect(await writer.exited).toBe(0);
+  test('keeps a write that changes only the case, or a trailing space', async () => {
+    const { at, set, values } = await users(['a', 'b']);
+    await interrupted(async () => (await set(1, 'A'), set(2, 'b '))).migrate(at);
+    expect(await values()).toEqual(['A', 'b ']);
+  });
 
-    // The writers stand for old code, whose last writes may have come after the migration.
-    await later.migrate({ ...at, batchSize: 500 });
-    const rows = await query('SELECT id, email, writes FROM users ORDER BY id');
-    expect(rows.some(({ writes }) => writes > 0)).toBe(true);
-    expect(rows.map((row) => later.openSync(row.email))).toEqual(
-      rows.map(({ id, writes }) => `user${id}${'+'.repeat(writes)}`),
+  test('encrypts a row whose other columns change meanwhile', async () => {
+    const { at, query, values } = await users(['a', 'b']);
+    const column = interrupted(() => query('UPDATE users SET writes = 1'));
+    expect(await column.migrate(at)).toEqual(counts(2, 2, 0, 0));
+    expect(await values()).toEqual(['a', 'b']);
+  });
+
+  test('two columns of a table migrate at once, on one client', async () => {
+    const { at, query } = await users([...'abcdefgh'], "email text, notes varchar(500) DEFAULT 'n'");
+    const notes = columnNamed('users.notes');
+    const results = await Promise.all([email.migrate(at), notes.migrate({ ...at, column: 'notes' })]);
+    expect(results).toEqual([counts(8, 8, 0, 0), counts(8, 8, 0, 0)]);
+    const rows = await query('SELECT email, notes FROM users ORDER BY id');
+    expect(rows.map((row) => email.openSync(row.email) + notes.openSync(row.notes)).join('')).toBe(
+      'anbncndnenfngnhn',
     );
-    expect(await later.keyUsage({ ...at, batchSize: 500 })).toEqual({ k2: 1500 });
   });
 
   test('stops at a signal, and goes on from there', async () => {
@@ -176,24 +183,67 @@ export function migrationSuite(open) {
     await rejects(interrupted(() => Promise.reject(new Error('down'))).migrate(at), 'ERR_KEY_PROVIDER');
   });
 
-  test('a search uses the index on the term', async () => {
-    const { at, query, plan } = await users(Array.from({ length: 1000 }, (_, index) => `User${index}`));
-    await email.migrate({ ...at, batchSize: 500 });
-    await query('CREATE UNIQUE INDEX by_term ON users (substr(email, 1, 32))');
-    await query('ANALYZE users');
-    const terms = await emailColumn({ search: { ...search, keys: bothSearchKeys } }).searchTerms('USER7');
-    const find = `SELECT email FROM users WHERE substr(email, 1, 32) IN (${terms.map(quoted)})`;
-    expect((await query(find)).map((row) => email.openSync(row.email))).toEqual(['User7']);
-    expect(await plan(find)).toMatch(/(?:Index Scan (?:using|on)|SEARCH users USING INDEX) by_term/);
+  test('waits for a readPlaintext function, and hides what it rejects with', async () => {
+    const notes = columnNamed('notes', { readPlaintext: async (text) => JSON.parse(text) });
+    const { at, cells } = await users(['{"a":1}', SECRET]);
+    const errors = [];
+    expect(await notes.migrate({ ...at, onError: (error) => errors.push(error) })).toEqual(
+      counts(2, 1, 0, 1),
+    );
+    const [first, second] = await cells();
+    expect([notes.openSync(first), second]).toEqual([{ a: 1 }, SECRET]);
+    expect(printed(errors)).not.toContain(SECRET.slice(0, 7));
+  });
+
+  test('with writePlaintext it decrypts, keeps a write in between, and leaves what it cannot turn into text', async () => {
+    const odd = 'o\'"\\{,}é😀 ? :x';
+    const nested = email.sealSync(email.sealSync(SECRET));
+    const stays = [nested, columnNamed('users.email').sealSync({ a: 1 })];
+    const first = [email.sealSync(odd), email.sealSync('', { row: 2 }), email.sealSync('c'), 'NULL', null];
+    const { at, set, cells } = await users([...first, ...stays]);
+    let pending;
+    const writePlaintext = async (value) => (
+      await (pending ??= Promise.resolve(set(3, email.sealSync('C')))),
+      value
+    );
+    const leaving = emailColumn({ readPlaintext: true, writePlaintext });
+    const result = await leaving.migrate({ ...at, batchSize: 10, onError() {} });
+    expect(result).toEqual({ ...counts(6, 0, 0, 2), decrypted: 3 });
+    expect(await cells()).toEqual([odd, '', 'C', 'NULL', null, ...stays]);
+  });
+
+  test("takes an entry that names this column as sealed, and refuses another's", async () => {
+    const { at, cells } = await users(['a']);
+    for (const call of ['migrate', 'keyUsage', 'searchKeyUsage'])
+      await rejects(email[call]({ ...at, sealed: columnNamed('other') }), 'ERR_USAGE');
+    expect(await cells()).toEqual(['a']);
+    expect(await later.migrate({ ...at, sealed: email })).toEqual(counts(1, 1, 0, 0));
+  });
+
+  test('with cellsOnly it re-encrypts, and neither encrypts nor decrypts', async () => {
+    const { at } = await users([email.sealSync('a'), 'b']);
+    const leaving = emailColumn({ serializer: rotated, readPlaintext: true, writePlaintext: true });
+    expect(await leaving.migrate({ ...at, cellsOnly: true })).toEqual(counts(2, 0, 1, 0));
+    expect(await later.keyUsage(at)).toEqual({ k2: 1, '(plaintext)': 1 });
+  });
+
+  test('where tells apart what differs in case, and takes no text for a number', async () => {
+    const { at, query } = await users([...'abcd'], 'email text, tenant varchar(4)');
+    for (const [index, tenant] of ['acme', 'ACME', '0', "\\'"].entries())
+      await query(`UPDATE users SET tenant = ${quoted(tenant)} WHERE id = ${index + 1}`);
+    for (const tenant of ['acme', 0, "\\'"])
+      expect(await email.keyUsage({ ...at, where: { tenant } })).toEqual({ '(plaintext)': 1 });
+    for (const tenant of ['acme2', 'acme ', "' OR ''='"])
+      expect(await email.keyUsage({ ...at, where: { tenant } })).toEqual({});
   });
 
   test('UNIQUE holds before, during and after a rotation of the data key', async () => {
-    const { at, query, insert } = await users([...'abcdef'].map((value) => email.sealSync(value)));
-    await query('CREATE UNIQUE INDEX by_term ON users (substr(email, 1, 32))');
+    const { at, addUniqueIndex, insert } = await users([...'abcdef'].map((value) => email.sealSync(value)));
+    await addUniqueIndex();
     async function tryDuplicates() {
       for (const column of [email, later])
         for (const value of 'AF')
-          await expect(async () => insert(9, column.sealSync(value))).rejects.toThrow(/unique/i);
+          await expect(async () => insert(9, column.sealSync(value))).rejects.toThrow(/unique|duplicate/i);
     }
     await tryDuplicates();
     const controller = new AbortController();
@@ -207,8 +257,8 @@ export function migrationSuite(open) {
   });
 
   test('a duplicate fails alone, and is kept', async () => {
-    const { at, query, cells } = await users([email.sealSync(SECRET), SECRET.toUpperCase(), 'b']);
-    await query('CREATE UNIQUE INDEX by_term ON users (substr(email, 1, 32))');
+    const { at, addUniqueIndex, cells } = await users([email.sealSync(SECRET), SECRET.toUpperCase(), 'b']);
+    await addUniqueIndex();
     const errors = [];
     expect(await email.migrate({ ...at, batchSize: 10, onError: (error) => errors.push(error) })).toEqual(
       counts(3, 1, 0, 1),
@@ -277,7 +327,9 @@ export function migrationSuite(open) {
 
   test('binds no cell to an empty key, which open would refuse', async () => {
     const { db, query } = await open();
-    await query("CREATE TABLE t (id text PRIMARY KEY, v text); INSERT INTO t VALUES ('', 'a'), ('k', 'b')");
+    await query(
+      "CREATE TABLE t (id varchar(9) PRIMARY KEY, v text); INSERT INTO t VALUES ('', 'a'), ('k', 'b')",
+    );
     const at = { db, table: 't', column: 'v', primaryKey: 'id', bindRows: true, onError() {} };
     expect(await email.migrate(at)).toEqual(counts(2, 1, 0, 1));
     expect(await query("SELECT v FROM t WHERE id = ''")).toEqual([{ v: 'a' }]);
@@ -309,11 +361,12 @@ export function migrationSuite(open) {
     'a.b',
     '$1 ? :x',
     'select',
-    'é😀\n',
+    'é\n`\\',
     '__proto__',
     'key0',
     'value',
     'next',
+    'page',
   ])('takes %j as a name', async (name) => {
     const { db, query, cells } = await users(['untouched']);
     for (const [column, first] of [
@@ -322,7 +375,7 @@ export function migrationSuite(open) {
     ]) {
       const table = identifier(column);
       await query(
-        `CREATE TABLE ${table} (${identifier(first)} text, n int, ${table} text, PRIMARY KEY (${identifier(first)}, n))`,
+        `CREATE TABLE ${table} (${identifier(first)} varchar(9), n int, ${table} text, PRIMARY KEY (${identifier(first)}, n))`,
       );
       await query(`INSERT INTO ${table} VALUES ('k''', 2, 'a'), ('k''', 10, 'b'), ('z', 1, 'c')`);
       const at = { db, table: column, column, primaryKey: [first, 'n'], batchSize: 1 };
@@ -369,4 +422,163 @@ export function migrationSuite(open) {
     await rejects(email.keyUsage({ ...at, ...change }), code);
     expect(await cells()).toEqual(['a', 'b']);
   });
+}
+
+/** Once for each database. `query` also takes parameters here. */
+export function databaseSuite(open) {
+  const users = (values, definition) => usersIn(open, values, definition);
+
+  test('loses no write of two other processes, and finishes after a kill', async () => {
+    const { url, at, query } = await users(Array.from({ length: 1500 }, (_, index) => `user${index + 1}`));
+    const env = {
+      OLD_KEYS: entryOf(key),
+      NEW_KEYS: [nextKey, key].map(entryOf).join(),
+      SEARCH_KEYS: entryOf(searchKey),
+    };
+    const worker = (job, share = '') => start('test/columns/worker.mjs', [job, url, 'users', share], env);
+    const writers = [worker('write', '0'), worker('write', '1')];
+    for (const writer of writers) await writer.line();
+    const doomed = worker('migrate');
+    await doomed.line();
+    expect(await doomed.kill()).toBe('SIGKILL');
+    expect(await later.keyUsage(at)).toHaveProperty('(plaintext)');
+    expect(await worker('migrate').exited).toBe(0);
+    for (const writer of writers) writer.say('stop');
+    for (const writer of writers) expect(await writer.exited).toBe(0);
+
+    // The writers stand for old code, whose last writes may have come after the migration.
+    await later.migrate({ ...at, batchSize: 500 });
+    const rows = await query('SELECT id, email, writes FROM users ORDER BY id');
+    expect(rows.some(({ writes }) => writes > 0)).toBe(true);
+    expect(rows.map((row) => later.openSync(row.email))).toEqual(
+      rows.map(({ id, writes }) => `user${id}${'+'.repeat(writes)}`),
+    );
+    expect(await later.keyUsage({ ...at, batchSize: 500 })).toEqual({ k2: 1500 });
+  });
+
+  /** The ids that a condition of the dialect finds, and how. */
+  async function find({ dialect, query, plan }, method, texts) {
+    const values = [];
+    const bind = (value) => (values.push(value), dialect.name === 'postgres' ? `$${values.length}` : '?');
+    const sql = `SELECT id FROM users WHERE ${dialect[method]('email', texts, bind)}`;
+    return { ids: (await query(sql, values)).map(({ id }) => Number(id)), plan: await plan(sql, values) };
+  }
+
+  test('a search uses the blind index', async () => {
+    const table = await users(Array.from({ length: 1000 }, (_, index) => `User${index + 1}`));
+    await email.migrate({ ...table.at, batchSize: 500 });
+    await table.addUniqueIndex();
+    await table.query(`ANALYZE ${table.kind === 'mysql' ? 'TABLE' : ''} users`);
+    const terms = await emailColumn({ search: { ...search, keys: bothSearchKeys } }).searchTerms('USER7');
+    expect(await find(table, 'hasTerm', terms)).toEqual({
+      ids: [7],
+      plan: expect.stringMatching(/(?:Index Scan (?:using|on)|SEARCH users USING INDEX|range) sealpack_/),
+    });
+    expect((await find(table, 'hasTerm', [])).ids).toEqual([]);
+  });
+
+  test('a search for plaintext is exact', async () => {
+    const table = await users(['ada', 'ADA', 'ada ', 'adä', '"\'\\,%😀']);
+    expect((await find(table, 'hasText', ['ada', '"\'\\,%😀'])).ids).toEqual([1, 5]);
+  });
+
+  test('the CHECK takes cells and NULL only', async () => {
+    const { kind, query } = await open();
+    const { check } = dialects[kind];
+    await query(`CREATE TABLE t (a text, b text, CHECK (${check('a', true)}), CHECK (${check('b', false)}))`);
+    const insert = async (...values) => query(`INSERT INTO t VALUES (${values.map(quoted)})`);
+    const [a, b] = [email.sealSync('a'), columnNamed('b').sealSync('b')];
+    await insert(a, b);
+    await insert(null, null);
+    for (const row of [
+      ['', b],
+      [b, b],
+      [a, 'plain'],
+      [a, b.toLowerCase()],
+    ])
+      await expect(insert(...row)).rejects.toThrow(/constraint/i);
+  });
+
+  test('finds the indexes that it needs, and takes no other for them', async () => {
+    const { dialect, query } = await users([]);
+    const [name, column] = ['a "b`, (c', 'E-"mail`, x'];
+    const table = { table: name };
+    expect(await dialect.indexes(query, table)).toBeUndefined();
+    await query(`CREATE TABLE ${identifier(name)} (org int, ${identifier(column)} varchar(500) UNIQUE)`);
+    const blind = { column, isBlind: true };
+    const plain = { table, isUnique: false, parts: [blind] };
+    const compound = { table, isUnique: true, parts: [{ column: 'org', isBlind: false }, blind] };
+    const unique = { ...plain, isUnique: true };
+    async function found() {
+      const existing = await dialect.indexes(query, table);
+      return [plain, compound, unique].map((wanted) => hasIndex(existing, wanted));
+    }
+    await query(
+      createIndex(dialect, {
+        ...unique,
+        parts: [{ column: 'email', isBlind: true }],
+        table: { table: 'users' },
+      }),
+    );
+    await query(createIndex(dialect, unique).replace('32)', '31)').replace('sealpack_', 'short_'));
+    if (dialect.name !== 'mysql') await query(createIndex(dialect, { ...unique, where: 'org > 1' }));
+    expect(await found()).toEqual([false, false, false]);
+    await query(createIndex(dialect, plain));
+    await query(createIndex(dialect, compound));
+    expect(await found()).toEqual([true, true, false]);
+    await query(createIndex(dialect, unique));
+    expect(await found()).toEqual([true, true, true]);
+  });
+
+  test('search and a unique index can be added to a column that is already encrypted', async () => {
+    const before = columnNamed('users.email');
+    const table = await users(['Ada', 'Bob'].map((value) => before.sealSync(value)));
+    const { at, addUniqueIndex, insert, values } = table;
+    await expect(addUniqueIndex()).rejects.toThrow(/unique|duplicate/i);
+    await email.migrate(at);
+    // The code without search still runs.
+    await insert(3, before.sealSync('Cy'));
+    expect(await values(before)).toEqual(['Ada', 'Bob', 'Cy']);
+    expect(await email.migrate(at)).toEqual(counts(3, 0, 1, 0));
+    expect(await email.searchKeyUsage(at)).toEqual({ s1: 3 });
+    await addUniqueIndex();
+    await expect(async () => insert(4, email.sealSync('CY'))).rejects.toThrow(/unique|duplicate/i);
+    expect((await find(table, 'hasTerm', await email.searchTerms('bob'))).ids).toEqual([2]);
+  });
+
+  test('the command migrates', async () => {
+    const { url, values } = await users(['Ada', 'bob']);
+    const env = {
+      SEALPACK_STORE_URL: url,
+      SEALPACK_KEYS: entryOf(key),
+      SEALPACK_SEARCH_KEYS: entryOf(searchKey),
+    };
+    const flags = 'column migrate --table users --column email --normalize lowercase'.split(' ');
+    for (const sealed of [2, 0]) {
+      expect(await cli(flags, { env })).toMatchObject({
+        status: 0,
+        stdout: `2 scanned, ${sealed} sealed, 0 rotated, 0 failed\n`,
+      });
+    }
+    expect(await values()).toEqual(['Ada', 'bob']);
+  });
+}
+
+/** Migrates through a batch, a row that changed and a refused row. `log` returns all that the server was sent. */
+export async function expectNoPlaintextIn(table, log) {
+  const secrets = [1, 2, 3].map((number) => `${number}-${randomUUID()}`);
+  const { at, insert, query, addUniqueIndex } = table;
+  await addUniqueIndex();
+  for (const [index, secret] of secrets.entries()) await insert(index + 1, secret);
+  await insert(4, email.sealSync(secrets[2]));
+  const before = (await log()).length;
+  const column = interrupted(() => query('UPDATE users SET email = upper(email) WHERE id = 1'));
+  expect(await column.migrate({ ...at, onError() {} })).toEqual(counts(4, 2, 1, 1));
+  const text = (await log()).slice(before).toLowerCase();
+  expect(text).toContain(email.searchTermsSync(secrets[1])[0]);
+  for (const secret of [...secrets, secrets[0].toUpperCase()]) {
+    const digests = ['md5', 'sha1', 'sha256'].map((name) => createHash(name).update(secret).digest('hex'));
+    for (const form of [secret.toLowerCase(), Buffer.from(secret).toString('hex'), ...digests])
+      expect(text).not.toContain(form);
+  }
 }

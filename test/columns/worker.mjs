@@ -1,4 +1,5 @@
 // A process that migrates users.email, or writes to it until it is told to stop.
+import { createRequire } from 'node:module';
 import { Keyring, Serializer } from '../../dist/index.js';
 import { SealedColumn } from '../../dist/columns/index.js';
 
@@ -15,6 +16,10 @@ async function connect() {
   if (url.startsWith('postgres')) {
     const db = new (await import('pg')).default.Pool({ connectionString: url });
     return { db, query: async (sql) => (await db.query(sql)).rows };
+  }
+  if (url.startsWith('mysql')) {
+    const db = createRequire(new URL('../servers/', import.meta.url))('mysql2/promise').createPool(url);
+    return { db, query: async (sql) => (await db.query(sql))[0] };
   }
   const db = new (await import('libsql')).default(url.slice('sqlite:'.length));
   db.exec('PRAGMA busy_timeout = 30000');

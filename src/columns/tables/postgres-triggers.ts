@@ -1,6 +1,5 @@
-// A trigger that rewrites the column, as `lower(email)` does, would ruin each cell after its plaintext is gone. A pool
-// gives no transaction, so each check is part of the statement that it must undo.
-import type { Change } from '../table.js';
+// A trigger that rewrites the column, as `lower(email)` does, would ruin each cell after its plaintext is gone. A batch
+// is one statement, so each check is part of the statement that it must undo.
 
 const REWRITTEN = 'sealpack: a trigger changed the cell';
 
@@ -17,7 +16,7 @@ export function isRewrite(error: unknown): boolean {
   return String((error as Error | undefined)?.message).includes(REWRITTEN);
 }
 
-function literal(text: string | null): string {
+export function literal(text: string | null): string {
   return text === null ? 'NULL' : `E'${text.replace(/['\\]/g, '$&$&')}'`;
 }
 
@@ -25,8 +24,7 @@ function literal(text: string | null): string {
  * Makes one change, looks at what AFTER triggers left of it, and takes it back. The names are quoted, and the table's
  * alias is `t`. A block takes no parameters, so its text holds the row's key and the cell.
  */
-export function trialOf({ row, next }: Change, table: string, column: string, key: string): string {
-  const isRow = `(${key}) = (${row.key.map((part) => literal(part as string)).join(', ')})`;
+export function trialOf(table: string, column: string, isRow: string, next: string | null): string {
   return `DO ${literal(`BEGIN
     UPDATE ${table} t SET ${column} = ${literal(next)} WHERE ${isRow};
     IF NOT FOUND THEN RAISE serialization_failure; END IF;

@@ -1,146 +1,155 @@
-import { quote, storageError } from '../../base/errors.js';
-import type { PostgresPool } from '../../store/backends/postgres.js';
+// No statement relies on another's connection, and no transaction outlasts one row. So any pool will do, and PgBouncer.
+// A cursor would need a session of its own, or a transaction that holds back VACUUM and blocks DDL for the whole run.
+import { storageError } from '../../base/errors.js';
 import { RECORD_START, TERM_LENGTH } from '../cell.js';
+import { type Query, postgres, postgresArray } from '../dialects.js';
 import {
   type Change,
   type Place,
   RefusedCell,
   type StoredRow,
   type Table,
-  checkShape,
-  identifier,
   nullKeyError,
   rewrittenCell,
   startsLikeCell,
-  tableIdentifier,
   unfitTable,
 } from '../table.js';
-import { HAS_AFTER_TRIGGER, failsUnlessEqual, isRewrite, trialOf } from './postgres-triggers.js';
-
-type Result = Awaited<ReturnType<PostgresPool['query']>>;
+import { type KeyPart, describe, hiddenRows, notText } from './postgres-catalog.js';
+import type { PostgresClient } from './postgres-clients.js';
+import { failsUnlessEqual, isRewrite, literal, trialOf } from './postgres-triggers.js';
 
 /** Serialization failures and deadlocks: the statement did nothing, and may be tried again. */
-const RETRY_CLASS = '40';
-const CONSTRAINT_CLASS = '23';
+const MAY_RETRY = /^40/;
+/** A constraint, a character that the database cannot store, or a value too large for an index. */
+const REFUSES_ROW = /^(?:23|22021|22P05|54000)/;
 const TOO_LONG = '22001';
+
+/** Changes with every write of the row. A write names this, and not the old value, which the server would log. */
+const VERSION = "concat(t.ctid, ' ', t.xmin)";
+
+/** Under these, as in pg_dump, a value prints in full, and in a form that every session reads alike. */
+const PORTABLE_OUTPUT = "('DateStyle', 'ISO'), ('IntervalStyle', 'iso_8601'), ('extra_float_digits', '3')";
 
 function sqlState(error: unknown): string {
   return String((error as { code?: unknown } | undefined)?.code);
 }
 
-/** Everything is read as text, so that the application's type parsers change nothing. */
-const DESCRIBE = `SELECT json_build_object(
-  'oid', c.oid::text,
-  'hidesRows', row_security_active(c.oid),
-  'hasChildren', c.relkind = 'r' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
-  'hasAfterTrigger', ${HAS_AFTER_TRIGGER},
-  'columns', ARRAY(SELECT json_build_object('name', attname, 'type', format_type(atttypid, atttypmod), 'notNull', attnotnull)
-    FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped),
-  'uniqueIndexes', ARRAY(SELECT to_json(ARRAY(SELECT attname FROM pg_attribute
-      WHERE attrelid = c.oid AND attnum = ANY (indkey[0:indnkeyatts - 1])))
-    FROM pg_index WHERE indrelid = c.oid AND indisunique AND indisvalid AND indpred IS NULL AND indexprs IS NULL)
-  )::text AS description FROM pg_class c WHERE c.oid = to_regclass($1)`;
-
-interface Description {
-  oid?: string;
-  hidesRows?: boolean;
-  hasChildren?: boolean;
-  hasAfterTrigger?: boolean;
-  columns: { name: string; type: string; notNull: boolean }[];
-  uniqueIndexes: string[][];
+/** Compares as the key's index does. `text` is SQL for a key's part in its portable form. */
+function compare(value: string, part: KeyPart, operator: 'equal' | 'greater', text: string): string {
+  return `${value} ${part.collate} ${part[operator]} ${text}::text::${part.type}`;
 }
 
-function checkDescription(place: Place, description: Description): void {
-  const { columns, uniqueIndexes, hidesRows, hasChildren } = description;
-  checkShape(place, { columns: columns.map(({ name }) => name), uniqueIndexes });
-  if (hidesRows) throw hiddenRows(place);
-  if (hasChildren) throw unfitTable(place, 'is inherited from, so its keys may repeat. Use partitions.');
-  const { type } = columns.find(({ name }) => name === place.column)!;
-  if (!/^(?:text|character varying(?:\(\d+\))?)$/.test(type)) throw notText(place, `has the type ${type}`);
+/**
+ * Adds each key's portable form to the rows of `page`, and checks that it reads back as the same key. Each step counts
+ * the rows of the one before, which puts them in order: the session's settings are changed, used and restored.
+ */
+function withPortableKeys(page: string, key: readonly KeyPart[], oid: string): string {
+  const texts = key.map((_, index) => `text${index}`);
+  const readsBack = key.map((part, index) => compare(`key${index}`, part, 'equal', texts[index]!));
+  // A policy can come into force midway, and a pool's connections can differ in their roles. So each read asks again.
+  return `WITH page AS MATERIALIZED (${page}),
+    settings AS MATERIALIZED (SELECT name, current_setting(name) AS own, set_config(name, portable, true)
+      FROM (VALUES ${PORTABLE_OUTPUT}) AS s (name, portable) WHERE (SELECT count(*) FROM page) >= 0),
+    printed AS MATERIALIZED (SELECT *, ${texts.map((text, index) => `key${index}::text AS ${text}`).join(', ')}
+      FROM page WHERE (SELECT count(*) FROM settings) > 0),
+    restored AS MATERIALIZED (SELECT set_config(name, own, true) FROM settings WHERE (SELECT count(*) FROM printed) >= 0)
+    SELECT CASE WHEN ${readsBack.join(' AND ')} THEN NULL ELSE 'key' END AS problem, id, value, version, ${texts.join(', ')}
+      FROM printed WHERE (SELECT count(*) FROM restored) > 0
+    UNION ALL SELECT 'hidden', NULL, NULL, NULL${', NULL'.repeat(key.length)} WHERE row_security_active(${Number(oid)}::oid)`;
 }
 
-function hiddenRows(place: Place): Error {
-  return unfitTable(place, 'hides rows from this role by row-level security. Use a role with BYPASSRLS.');
-}
-
-function notText(place: Place, problem: string): Error {
-  const cure = `ALTER TABLE ${tableIdentifier(place)} ALTER ${identifier(place.column)} TYPE text`;
-  return unfitTable(place, `cannot hold cells: ${quote(place.column)} ${problem}. Run ${cure}.`);
-}
-
-export async function postgresTable(db: PostgresPool, place: Place): Promise<Table> {
-  const send = (sql: string, values: unknown[]): Promise<Result> => db.query(sql, values as never[]);
-  async function read(sql: string, values: unknown[]): Promise<Result['rows']> {
-    try {
-      return (await send(sql, values)).rows;
-    } catch (cause) {
+export async function postgresTable(client: PostgresClient, place: Place): Promise<Table> {
+  const read: Query = (sql, values) =>
+    client.query(sql, values).catch((cause: unknown) => {
       throw storageError('Reading the table', cause);
-    }
+    });
+  const { key, oid, keyMayBeNull, hasAfterTrigger } = await describe(read, place);
+
+  const table = postgres.table(place);
+  const column = postgres.quote(place.column);
+  const field = (name: string): string => `t.${postgres.quote(name)}`;
+  const isKey = (text: (index: number) => string, parts = key): string[] =>
+    parts.map((part, index) => compare(field(part.name), part, 'equal', text(index)));
+  const parameter = (index: number): string => `$${index + 1}`;
+  const isRow = isKey(parameter).join(' AND ');
+  // As literals, which the server reads by the column's type. postgres.js would convert a parameter first.
+  const filter = place.where
+    .map(([name, value]) => ` AND ${field(name)} = ${literal(String(value))}`)
+    .join('');
+  const from = `FROM ${table} t WHERE t.${column} IS NOT NULL${filter}`;
+  const exists = async (condition: string): Promise<boolean> =>
+    (await read(`SELECT 1 ${from} AND (${condition}) LIMIT 1`, [])).length > 0;
+  if (keyMayBeNull && (await exists(place.key.map((name) => `${field(name)} IS NULL`).join(' OR ')))) {
+    throw nullKeyError(place);
   }
 
-  const table = tableIdentifier(place);
-  const [found] = await read(DESCRIBE, [table]);
-  const description: Description = found
-    ? JSON.parse(found.description as string)
-    : { columns: [], uniqueIndexes: [] };
-  checkDescription(place, description);
-
-  const keyColumns = place.key.map((name) => description.columns.find((other) => other.name === name)!);
-  const keys = keyColumns.map(({ name }) => `t.${identifier(name)}`);
-  const key = keys.join(', ');
-  const column = identifier(place.column);
-  const parameters = (first: number): string => keys.map((_, index) => `$${first + index}`).join(', ');
-  // The filter's values come first in each statement.
-  const filterValues = place.where.map(([, value]) => String(value));
-  const free = filterValues.length + 1;
-  const filter = [
-    `t.${column} IS NOT NULL`,
-    ...place.where.map(([name], index) => `t.${identifier(name)} = $${index + 1}`),
-  ].join(' AND ');
-  const from = `FROM ${table} t WHERE ${filter}`;
-  const exists = async (condition: string): Promise<boolean> =>
-    (await read(`SELECT 1 ${from} AND (${condition}) LIMIT 1`, filterValues)).length > 0;
-
-  const mayBeNull = keyColumns.some(({ notNull }) => !notNull);
-  if (mayBeNull && (await exists(keys.map((name) => `${name} IS NULL`).join(' OR '))))
-    throw nullKeyError(place);
-
-  const aliases = keys.map((_, index) => `key${index}`);
-  const selected = keys.map((name, index) => `${name}::text AS ${aliases[index]}`).join(', ');
-  // A policy can come into force midway, and a pool's connections can differ in their roles. So each read asks again.
-  const rowIfHidden = `SELECT ${keys.map(() => 'NULL, ').join('')}NULL WHERE row_security_active(${Number(description.oid)}::oid)`;
+  // `id` is the key as this session prints it, which is what an application binds a cell to.
+  const selected = `${key.map(({ name }, index) => `${field(name)} AS key${index}`).join(', ')},
+    ${field(key[0]!.name)}::text AS id, t.${column}::text AS value, ${VERSION} AS version`;
   async function select(rest: string, values: unknown[]): Promise<StoredRow[]> {
-    const sql = `(SELECT ${selected}, t.${column} AS value ${from} ${rest}) UNION ALL ${rowIfHidden}`;
-    const rows = await read(sql, [...filterValues, ...values]);
-    if (rows.some(({ value }) => value === null)) throw hiddenRows(place);
-    return rows.map((row) => ({
-      key: aliases.map((alias) => row[alias]),
-      id: keys.length === 1 ? (row.key0 as string) : undefined,
-      value: row.value,
-    }));
+    const rows = await read(
+      withPortableKeys(`SELECT ${selected} ${from} ${rest}`, key, oid),
+      values as string[],
+    );
+    return rows.map((row) => {
+      if (row.problem === 'hidden') throw hiddenRows(place);
+      if (row.problem)
+        throw unfitTable(place, 'has a key that is NULL or does not read back as itself. Give another key.');
+      return {
+        key: key.map((_, index) => row[`text${index}`]),
+        id: place.key.length === 1 ? (row.id as string) : undefined,
+        value: row.value,
+        version: row.version as string,
+      };
+    });
+  }
+
+  const order = key.map(({ name, collate, less }) => `${field(name)} ${collate} USING ${less}`);
+  const limit = `ORDER BY ${order.join(', ')} LIMIT ${place.batchSize}`;
+  /** One operator cannot compare a row of several types. So (a, b) is followed by the rest of a, then by the next a. */
+  async function pageAfter(last: StoredRow, depth: number): Promise<StoredRow[]> {
+    const part = key[depth]!;
+    const conditions = [
+      ...isKey(parameter, key.slice(0, depth)),
+      compare(field(part.name), part, 'greater', parameter(depth)),
+    ];
+    const rows = await select(`AND ${conditions.join(' AND ')} ${limit}`, last.key.slice(0, depth + 1));
+    return rows.length > 0 || depth === 0 ? rows : pageAfter(last, depth - 1);
   }
 
   // A batch that waited for one row while it held others could deadlock with the application, and PostgreSQL might
-  // end the application's transaction for it. So it skips locked rows. The range keeps the planner off a whole scan.
-  const givenKey = keyColumns.map(({ type }, index) => `given.${aliases[index]}::${type}`).join(', ');
-  const arrays = [...aliases, 'seen', 'next'].map((_, index) => `$${free + index}::text[]`);
-  const rangeStart = free + arrays.length;
-  const swapManySql = `WITH locked AS MATERIALIZED (
-      SELECT given.* FROM unnest(${arrays.join(', ')}) WITH ORDINALITY AS given (${aliases.join(', ')}, seen, next, place),
-        LATERAL (SELECT ${from} AND (${key}) = (${givenKey}) AND t.${column} = given.seen COLLATE "C"
+  // end the application's transaction for it. So it skips locked rows. VACUUM FULL can give a row's address to
+  // another, so the key is compared too. The subqueries hide the arrays' size, which keeps the planner off a whole scan.
+  const given = [...key.map((_, index) => `key${index}`), 'version', 'next'];
+  const isGivenRow = [
+    ...isKey((index) => `given.key${index}`),
+    "t.ctid = split_part(given.version, ' ', 1)::tid",
+  ].join(' AND ');
+  const swapSql = `WITH locked AS MATERIALIZED (
+      SELECT given.* FROM unnest(${given.map((_, index) => `(SELECT ${parameter(index)}::text::text[])`).join(', ')})
+        WITH ORDINALITY AS given (${given.join(', ')}, place),
+        LATERAL (SELECT FROM ${table} t WHERE ${isGivenRow} AND ${VERSION} = given.version
           FOR UPDATE SKIP LOCKED) AS unchanged)
-    UPDATE ${table} t SET ${column} = given.next FROM locked given
-    WHERE (${key}) = (${givenKey}) AND (${key}) >= (${parameters(rangeStart)}) AND (${key}) <= (${parameters(rangeStart + keys.length)})
+    UPDATE ${table} t SET ${column} = given.next FROM locked given WHERE ${isGivenRow}
     RETURNING given.place::text, ${failsUnlessEqual(`t.${column}`, 'given.next')} AS checked`;
-  const swapSql = `UPDATE ${table} t SET ${column} = $${free}::text WHERE ${filter}
-    AND t.${column} = $${free + 1}::text COLLATE "C" AND (${key}) = (${parameters(free + 2)})
-    RETURNING ${failsUnlessEqual(`t.${column}`, `$${free}::text`)}`;
 
-  let needsTrial = description.hasAfterTrigger;
-  async function write(first: Change, sql: string, values: unknown[]): Promise<Result> {
-    if (needsTrial) await send(trialOf(first, table, column, key), []);
+  async function swapAll(query: Query, changes: readonly Change[]): Promise<boolean[]> {
+    const arrays = [
+      ...key.map((_, index) => changes.map(({ row }) => row.key[index] as string)),
+      changes.map(({ row }) => row.version!),
+      changes.map(({ next }) => next),
+    ];
+    const made = changes.map(() => false);
+    for (const row of await query(swapSql, arrays.map(postgresArray))) made[Number(row.place) - 1] = true;
+    return made;
+  }
+
+  let needsTrial = hasAfterTrigger;
+  async function tryTriggers({ row, next }: Change): Promise<void> {
+    if (!needsTrial) return;
+    const isThisRow = isKey((index) => literal(row.key[index] as string)).join(' AND ');
+    await client.query(trialOf(table, column, isThisRow, next), []);
     needsTrial = false;
-    return send(sql, values);
   }
 
   function writeError(cause: unknown): Error {
@@ -151,44 +160,40 @@ export async function postgresTable(db: PostgresPool, place: Place): Promise<Tab
   }
 
   return {
-    page(after) {
-      const order = `ORDER BY ${key} LIMIT ${place.batchSize}`;
-      return after ? select(`AND (${key}) > (${parameters(free)}) ${order}`, after.key) : select(order, []);
-    },
-    reread: async (row) => (await select(`AND (${key}) = (${parameters(free)})`, row.key))[0],
+    page: (last) => (last ? pageAfter(last, key.length - 1) : select(limit, [])),
+    reread: async (row) => (await select(`AND ${isRow}`, row.key))[0],
     async swapMany(changes) {
-      const made = changes.map(() => false);
-      const values = [
-        ...filterValues,
-        ...keys.map((_, index) => changes.map(({ row }) => row.key[index])),
-        changes.map(({ row }) => row.value),
-        changes.map(({ next }) => next),
-        ...changes[0]!.row.key,
-        ...changes.at(-1)!.row.key,
-      ];
       try {
-        for (const row of (await write(changes[0]!, swapManySql, values)).rows)
-          made[Number(row.place) - 1] = true;
+        await tryTriggers(changes[0]!);
+        return await swapAll(client.query, changes);
       } catch (cause) {
-        if (![RETRY_CLASS, CONSTRAINT_CLASS].includes(sqlState(cause).slice(0, 2))) throw writeError(cause);
-      }
-      return made;
-    },
-    async swap(change) {
-      const values = [...filterValues, change.next, change.row.value, ...change.row.key];
-      try {
-        return Boolean((await write(change, swapSql, values)).rowCount);
-      } catch (cause) {
-        if (sqlState(cause).startsWith(RETRY_CLASS)) return false;
-        if (sqlState(cause).startsWith(CONSTRAINT_CLASS)) throw new RefusedCell((cause as Error).message);
+        if (MAY_RETRY.test(sqlState(cause)) || REFUSES_ROW.test(sqlState(cause)))
+          return changes.map(() => false);
         throw writeError(cause);
+      }
+    },
+    async swap({ row, next }) {
+      try {
+        await tryTriggers({ row, next });
+        // The version also changes with the other columns. The lock lets a row that is written all the time hold still.
+        return await client.reserved(async (query) => {
+          const lock = `SELECT t.${column}::text AS value, ${VERSION} AS version ${from} AND ${isRow} FOR UPDATE`;
+          const [now] = await query(lock, row.key as string[]);
+          if (!now || now.value !== row.value) return false;
+          return (await swapAll(query, [{ row: { ...row, version: now.version as string }, next }]))[0]!;
+        });
+      } catch (cause) {
+        if (MAY_RETRY.test(sqlState(cause))) return false;
+        throw REFUSES_ROW.test(sqlState(cause))
+          ? new RefusedCell((cause as Error).message)
+          : writeError(cause);
       }
     },
     hasTerms: () =>
       exists(
-        `substr(t.${column}, ${TERM_LENGTH + 1}, 5) = '${RECORD_START}' AND t.${column} COLLATE "C" ~ '^[0-9a-f]{${TERM_LENGTH}}.{100}'`,
+        `substr(t.${column}, ${TERM_LENGTH + 1}, 5) COLLATE "C" = '${RECORD_START}' AND t.${column} COLLATE "C" ~ '^[0-9a-f]{${TERM_LENGTH}}.{100}'`,
       ),
     someCells: () => select(`AND ${startsLikeCell(`t.${column}`)} LIMIT ${place.batchSize}`, []),
-    count: async () => Number((await read(`SELECT count(*)::text ${from}`, filterValues))[0]!.count),
+    count: async () => Number((await read(`SELECT count(*)::text ${from}`, []))[0]!.count),
   };
 }

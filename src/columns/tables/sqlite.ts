@@ -1,31 +1,27 @@
+// A batch is one transaction, in which each row is read, compared in this process, written and read back. Text is read
+// as bytes, since drivers change text that is malformed or holds a NUL.
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { NodeBuffer, isBytes } from '../../base/bytes.js';
 import { storageError } from '../../base/errors.js';
-import type { SqliteDatabase } from '../../store/backends/sqlite.js';
+import { type SqliteDatabase, sqliteConnection } from '../../store/backends/sqlite-connection.js';
 import { RECORD_START, TERM_LENGTH } from '../cell.js';
+import { sqlite } from '../dialects.js';
 import {
   type Change,
+  MALFORMED_TEXT,
   type Place,
   RefusedCell,
-  type Shape,
   type StoredRow,
   type Table,
-  checkShape,
-  identifier,
+  keyIndexOf,
   nullKeyError,
   rewrittenCell,
   startsLikeCell,
-  tableIdentifier,
+  unfitTable,
 } from '../table.js';
 
 type Rows = Record<string, unknown>[];
-
-interface Statement {
-  all(...values: unknown[]): Rows;
-  run(...values: unknown[]): { changes: number | bigint };
-  safeIntegers?(on: boolean): unknown;
-  setReadBigInts?(on: boolean): unknown;
-}
+type Read = (sql: string, values?: readonly unknown[]) => Rows;
 
 function isConstraintError(error: unknown): boolean {
   // node:sqlite has a number where the others have a name.
@@ -33,7 +29,7 @@ function isConstraintError(error: unknown): boolean {
   return String(code).startsWith('SQLITE_CONSTRAINT') || (errcode ?? 0) % 256 === 19;
 }
 
-/** libsql gives a blob as an ArrayBuffer, and takes it as a Buffer. */
+/** libsql returns a blob as an ArrayBuffer, and takes it as a Buffer. */
 function bindable(value: unknown): unknown {
   return value instanceof ArrayBuffer ? NodeBuffer!.from(value) : value;
 }
@@ -42,85 +38,121 @@ function textOf(key: unknown): string {
   return isBytes(key) ? `\\x${bytesToHex(key)}` : String(key);
 }
 
-export function sqliteTable(db: SqliteDatabase, place: Place): Table {
-  function prepare(sql: string): Statement {
-    const statement = db.prepare(sql) as Statement;
-    // A key past 2^53 would otherwise come back as that of another row.
-    statement.safeIntegers?.(true);
-    statement.setReadBigInts?.(true);
-    return statement;
+function attempt<T>(what: string, work: () => T): T {
+  try {
+    return work();
+  } catch (cause) {
+    throw storageError(what, cause);
   }
-  function read(sql: string, values: unknown[] = []): Rows {
+}
+
+/** The columns of the key's unique index, each with the COLLATE clause under which its values differ. */
+function keyOf(place: Place, read: Read): { name: string; collate: string }[] {
+  const schema = place.schema === undefined ? '' : `${sqlite.quote(place.schema)}.`;
+  const pragma = (name: string, subject: unknown): Rows =>
+    read(`PRAGMA ${schema}${name}(${sqlite.quote(String(subject))})`);
+  const partOf = ({ name, coll }: Rows[0]): { name: string; collate: string } => ({
+    name: name as string,
+    collate: coll ? ` COLLATE ${sqlite.quote(coll as string)}` : '',
+  });
+
+  const columns = pragma('table_xinfo', place.table);
+  const indexes = pragma('index_list', place.table)
+    .filter(({ unique, partial }) => Number(unique) === 1 && Number(partial) === 0)
+    .map(({ name }) => pragma('index_xinfo', name).filter(({ key }) => Number(key) === 1));
+  // An INTEGER PRIMARY KEY has no index of its own.
+  const primaryKey = columns.filter(({ pk }) => Number(pk) > 0);
+  if (primaryKey.length > 0) indexes.push(primaryKey);
+  if (columns.length > 0 && !columns.some(({ name }) => name === 'rowid')) {
+    columns.push({ name: 'rowid' });
+    indexes.push([{ name: 'rowid' }]);
+  }
+  return keyIndexOf(
+    place,
+    columns.map(partOf),
+    indexes.map((index) => index.map(partOf)),
+  );
+}
+
+export function sqliteTable(db: SqliteDatabase, place: Place): Table {
+  const schema = place.schema === undefined ? undefined : sqlite.quote(place.schema);
+  // A key past 2^53 would come back as that of another row, unless it is a bigint.
+  const connection = attempt('Reading the table', () =>
+    sqliteConnection(db, { owner: 'db', schema, bigInts: true }),
+  );
+  const read: Read = (sql, values) => attempt('Reading the table', () => connection.read(sql, values));
+  const key = keyOf(place, read);
+  const decoder = new TextDecoder(read('PRAGMA encoding')[0]!.encoding as string, {
+    fatal: true,
+    ignoreBOM: true,
+  });
+
+  const table = sqlite.table(place);
+  const column = sqlite.quote(place.column);
+  const field = (name: string): string => `t.${sqlite.quote(name)}`;
+  const fields = key.map(({ name }) => field(name)).join(', ');
+  const parameters = key.map(({ collate }) => `?${collate}`).join(', ');
+  const isRow = `(${fields}) = (${parameters})`;
+  // Drivers bind a number as a float, which a column of text would compare as "7.0".
+  const filterValues = place.where.map(([, value]) => (Number.isInteger(value) ? BigInt(value) : value));
+  const filter = place.where.map(([name]) => ` AND ${field(name)} = ?`).join('');
+  const from = `FROM ${table} AS t WHERE t.${column} IS NOT NULL${filter}`;
+  const exists = (condition: string): boolean =>
+    read(`SELECT 1 ${from} AND (${condition}) LIMIT 1`, filterValues).length > 0;
+  if (exists(place.key.map((name) => `${field(name)} IS NULL`).join(' OR '))) throw nullKeyError(place);
+
+  const exact = (sql: string, alias: string): string =>
+    `typeof(${sql}) AS ${alias}_type, CASE typeof(${sql}) WHEN 'text' THEN CAST(${sql} AS BLOB) ELSE ${sql} END AS ${alias}`;
+  function valueIn(row: Rows[0], alias: string): unknown {
+    if (row[`${alias}_type`] !== 'text') return bindable(row[alias]);
     try {
-      return prepare(sql).all(...values);
-    } catch (cause) {
-      throw storageError('Reading the table', cause);
+      return decoder.decode(row[alias] as Uint8Array);
+    } catch {
+      return MALFORMED_TEXT;
     }
   }
 
-  // libsql and node:sqlite fail at once on a lock unless they are told to wait.
-  if (!Number(read('PRAGMA busy_timeout')[0]?.timeout)) db.exec('PRAGMA busy_timeout = 5000');
-  const shape = shapeOf(place, read);
-  checkShape(place, shape);
-
-  const table = tableIdentifier(place);
-  const column = identifier(place.column);
-  const keys = place.key.map((name) => `t.${identifier(name)}`);
-  const key = keys.join(', ');
-  // Keys are unique under their index's collation. Under the column's, two could be equal, and a page pass one over.
-  const collations = place.key.map((name) => {
-    const collation = shape.collations.get(name);
-    return collation === undefined ? '' : ` COLLATE ${identifier(collation)}`;
-  });
-  const parameters = collations.map((collation) => `?${collation}`).join(', ');
-  const ordering = keys.map((name, index) => name + collations[index]).join(', ');
-  // Drivers bind a number as a float, which a column of text would compare as "7.0".
-  const filterValues = place.where.map(([, value]) => (Number.isInteger(value) ? BigInt(value) : value));
-  const filter = [
-    `t.${column} IS NOT NULL`,
-    ...place.where.map(([name]) => `t.${identifier(name)} = ?`),
-  ].join(' AND ');
-  const from = `FROM ${table} AS t WHERE ${filter}`;
-  const exists = (condition: string): boolean =>
-    read(`SELECT 1 ${from} AND (${condition}) LIMIT 1`, filterValues).length > 0;
-  if (exists(keys.map((name) => `${name} IS NULL`).join(' OR '))) throw nullKeyError(place);
-
-  const selected = keys.map((name, index) => `${name} AS key${index}`).join(', ');
-  function select(rest: string, values: unknown[]): StoredRow[] {
-    const rows = read(`SELECT ${selected}, t.${column} AS value ${from} ${rest}`, [
-      ...filterValues,
-      ...values,
-    ]);
-    return rows.map((row) => {
-      const rowKey = keys.map((_, index) => bindable(row[`key${index}`]));
-      const isSmallInteger = typeof row.value === 'bigint' && Number.isSafeInteger(Number(row.value));
-      const value = isSmallInteger ? Number(row.value) : bindable(row.value);
-      return { key: rowKey, id: keys.length === 1 ? textOf(rowKey[0]) : undefined, value };
-    });
-  }
-
-  // OR ABORT overrides a constraint's ON CONFLICT REPLACE, which would delete the other row.
-  const swapSql = `UPDATE OR ABORT ${table} AS t SET ${column} = ?
-    WHERE ${filter} AND (${key}) = (${parameters}) AND t.${column} = ? COLLATE BINARY`;
-  const rewrittenSql = `SELECT 1 FROM ${table} AS t
-    WHERE (${key}) = (${parameters}) AND t.${column} IS NOT ? COLLATE BINARY`;
-  function swapAll(changes: readonly Change[]): boolean[] {
-    const [swap, rewritten] = [prepare(swapSql), prepare(rewrittenSql)];
-    return inOneTransaction(db, () =>
-      changes.map(({ row, next }) => {
-        const isMade = swap.run(next, ...filterValues, ...row.key, row.value).changes > 0;
-        if (isMade && rewritten.all(...row.key, next).length > 0) throw rewrittenCell(place);
-        return isMade;
-      }),
+  const selected = [
+    ...key.map(({ name }, index) => exact(field(name), `key${index}`)),
+    exact(`t.${column}`, 'value'),
+  ];
+  function select(rows: Read, rest: string, values: unknown[]): StoredRow[] {
+    // The first parameter is there because libsql takes a lone blob for an object of named parameters.
+    return rows(`SELECT ?, ${selected.join(', ')} ${from} ${rest}`, [0, ...filterValues, ...values]).map(
+      (row) => {
+        const rowKey = key.map((_, index) => valueIn(row, `key${index}`));
+        if (rowKey.includes(null)) throw nullKeyError(place);
+        if (rowKey.includes(MALFORMED_TEXT))
+          throw unfitTable(place, 'has a key that is malformed text. Give rowid as the key.');
+        const value = valueIn(row, 'value');
+        const isSmallInteger = typeof value === 'bigint' && Number.isSafeInteger(Number(value));
+        const id = place.key.length === 1 ? textOf(rowKey[0]) : undefined;
+        return { key: rowKey, id, value: isSmallInteger ? Number(value) : value };
+      },
     );
   }
 
+  // OR ABORT overrides a constraint's ON CONFLICT REPLACE, which would delete the other row.
+  const updateSql = `UPDATE OR ABORT ${table} AS t SET ${column} = ? WHERE ${isRow}`;
+  const rewrittenSql = `SELECT 1 FROM ${table} AS t WHERE ${isRow} AND t.${column} IS NOT ? COLLATE BINARY`;
+  const isSame = (a: unknown, b: unknown): boolean =>
+    isBytes(a) && isBytes(b) ? textOf(a) === textOf(b) : a === b;
+  const swapAll = (changes: readonly Change[]): boolean[] =>
+    connection.write(({ rows, change }) =>
+      changes.map(({ row, next }) => {
+        // A statement that named the old value would show it to a driver's trace.
+        const [now] = select(rows, `AND ${isRow}`, row.key);
+        if (!isSame(now?.value, row.value) || change(updateSql, [next, ...row.key]) === 0) return false;
+        if (rows(rewrittenSql, [...row.key, next]).length > 0) throw rewrittenCell(place);
+        return true;
+      }),
+    );
+
+  const limit = `ORDER BY ${key.map(({ name, collate }) => field(name) + collate).join(', ')} LIMIT ${place.batchSize}`;
   return {
-    async page(after) {
-      const order = `ORDER BY ${ordering} LIMIT ${place.batchSize}`;
-      return after ? select(`AND (${key}) > (${parameters}) ${order}`, after.key) : select(order, []);
-    },
-    reread: async (row) => select(`AND (${key}) = (${parameters})`, row.key)[0],
+    page: async (last) =>
+      last ? select(read, `AND (${fields}) > (${parameters}) ${limit}`, last.key) : select(read, limit, []),
+    reread: async (row) => select(read, `AND ${isRow}`, row.key)[0],
     async swapMany(changes) {
       try {
         return swapAll(changes);
@@ -141,53 +173,7 @@ export function sqliteTable(db: SqliteDatabase, place: Place): Table {
       exists(
         `t.${column} GLOB '${'[0-9a-f]'.repeat(TERM_LENGTH)}${RECORD_START}*' AND length(t.${column}) >= ${TERM_LENGTH + 100}`,
       ),
-    someCells: async () => select(`AND ${startsLikeCell(`t.${column}`)} LIMIT ${place.batchSize}`, []),
+    someCells: async () => select(read, `AND ${startsLikeCell(`t.${column}`)} LIMIT ${place.batchSize}`, []),
     count: async () => Number(read(`SELECT count(*) AS count ${from}`, filterValues)[0]!.count),
   };
-}
-
-function inOneTransaction<T>(db: SqliteDatabase, write: () => T): T {
-  db.exec('SAVEPOINT sealpack');
-  try {
-    const result = write();
-    db.exec('RELEASE sealpack');
-    return result;
-  } catch (error) {
-    rollBack(db);
-    throw error;
-  }
-}
-
-function rollBack(db: SqliteDatabase): void {
-  try {
-    db.exec('ROLLBACK TO sealpack; RELEASE sealpack');
-  } catch {
-    // After some errors, SQLite has rolled back by itself.
-  }
-}
-
-interface SqliteShape extends Shape {
-  /** By column, in the unique index that covers the key. */
-  collations: Map<string, string>;
-}
-
-function shapeOf(place: Place, read: (sql: string) => Rows): SqliteShape {
-  const schema = place.schema === undefined ? '' : `${identifier(place.schema)}.`;
-  const pragma = (name: string, subject: unknown): Rows =>
-    read(`PRAGMA ${schema}${name}(${identifier(String(subject))})`);
-  const namesOf = (rows: Rows): string[] => rows.map(({ name }) => name as string);
-
-  const columns = pragma('table_xinfo', place.table);
-  const names = namesOf(columns);
-  const primaryKey = namesOf(columns.filter(({ pk }) => Number(pk) > 0));
-  const indexes = pragma('index_list', place.table)
-    .filter(({ unique, partial }) => Number(unique) === 1 && Number(partial) === 0)
-    .map(({ name }) => pragma('index_xinfo', name).filter(({ key }) => Number(key) === 1));
-  const covering = indexes.find((index) => namesOf(index).every((name) => place.key.includes(name))) ?? [];
-  const collations = new Map(covering.map(({ name, coll }) => [name as string, coll as string]));
-
-  const uniqueIndexes = indexes.map(namesOf);
-  if (primaryKey.length > 0) uniqueIndexes.push(primaryKey);
-  if (names.length === 0 || names.includes('rowid')) return { columns: names, uniqueIndexes, collations };
-  return { columns: [...names, 'rowid'], uniqueIndexes: [...uniqueIndexes, ['rowid']], collations };
 }

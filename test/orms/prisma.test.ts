@@ -1,7 +1,5 @@
-import { readFileSync } from 'node:fs';
-import { PrismaPg } from '@prisma/adapter-pg';
-import { afterAll, beforeEach, describe, expect, test } from 'vitest';
-import { sealFields } from '../../src/integrations/prisma/index.js';
+import { beforeEach, describe, expect, test } from 'vitest';
+import { columnsOf, sealFields } from '../../src/integrations/prisma/index.js';
 import {
   CELL,
   bothSearchKeys,
@@ -12,13 +10,19 @@ import {
   tenancy,
 } from '../columns/fixtures.js';
 import { rejects } from '../support/setup.js';
-import { freshDatabase, manyEmails, refuses } from './database.js';
-import { PrismaClient } from './prisma/generated/client.js';
+import { freshDatabase, kind, manyEmails, refuses } from './database.js';
+import { generated, provider } from './prisma/client.js';
+import { emptying, models, tables } from './prisma/models.js';
+import { planOf } from './query-plan.js';
 
-const read = (name) => readFileSync(new URL(`prisma/${name}`, import.meta.url), 'utf8');
-const schema = read('schema.prisma');
-const { url, rows, stored, plan } = await freshDatabase();
-await rows(read('tables.sql'));
+const database = await freshDatabase();
+const { url, pool, rows, exec, stored } = database;
+await exec(tables);
+const second = await freshDatabase();
+const { schema, connect } = await generated(models);
+/** The cases for these databases only. */
+const on = (kinds, ...cases) => (kinds.includes(kind) ? cases : []);
+const RETURNING = ['postgres', 'sqlite'];
 
 const fields = {
   'User.email': emailColumn(),
@@ -27,25 +31,19 @@ const fields = {
   'Profile.phone': columnNamed('profiles.phone', { search }),
   'Contact.email': columnNamed('contacts.email', { search }),
 };
-// With one connection, a query that left its transaction would wait for ever.
-const plain = new PrismaClient({
-  adapter: new PrismaPg({ connectionString: url, max: 1 }),
-  log: [{ level: 'query', emit: 'event' }],
-  transactionOptions: { maxWait: 30_000, timeout: 30_000 },
-});
-afterAll(() => plain.$disconnect());
+const plain = connect(url);
 const clientWith = (changed, base = plain) =>
-  base.$extends(sealFields({ schema, fields: { ...fields, ...changed } }));
+  base.$extends(sealFields({ fields: { ...fields, ...changed } }));
 const prisma = clientWith();
 const { user, post, team, profile, contact } = prisma;
 const emails = () => stored(fields['User.email']);
-const wholeTable = () => rows('SELECT xmin::text, * FROM users ORDER BY id');
+const wholeTable = () => rows('SELECT * FROM users ORDER BY id');
 const ada = { email: 'ADA@x' };
 const fresh = { name: 'new', email: 'new@x' };
 const one = { id: 1 };
 
 beforeEach(async () => {
-  await rows('TRUNCATE users, posts, teams RESTART IDENTITY CASCADE');
+  await exec(emptying);
   const related = {
     posts: { create: { title: 't', body: 'first' } },
     profile: { create: { phone: '555' } },
@@ -62,12 +60,20 @@ describe('writes', () => {
   const author = (write) => post.update({ where: one, data: { author: write } });
   test.each([
     ['create', () => user.create({ data: fresh }), added],
-    [
-      'createMany',
-      () => user.createMany({ data: [fresh, { name: '', ...ada }], skipDuplicates: true }),
-      added,
-    ],
-    ['createManyAndReturn', () => user.createManyAndReturn({ data: fresh }), added],
+    ['createMany', () => user.createMany({ data: [fresh] }), added],
+    ...on(
+      ['postgres', 'mysql'],
+      [
+        'createMany that skips duplicates',
+        () => user.createMany({ data: [fresh, { name: '', ...ada }], skipDuplicates: true }),
+        added,
+      ],
+    ),
+    ...on(
+      RETURNING,
+      ['createManyAndReturn', () => user.createManyAndReturn({ data: fresh }), added],
+      ['updateManyAndReturn', () => user.updateManyAndReturn({ where: ada, data: fresh }), changed],
+    ),
     ['update', () => user.update({ where: ada, data: fresh }), changed],
     [
       'update with set',
@@ -75,7 +81,6 @@ describe('writes', () => {
       changed,
     ],
     ['updateMany', () => user.updateMany({ where: ada, data: fresh }), changed],
-    ['updateManyAndReturn', () => user.updateManyAndReturn({ where: ada, data: fresh }), changed],
     [
       'an upsert that finds its row',
       () => user.upsert({ where: ada, create: { name: '', ...ada }, update: fresh }),
@@ -212,7 +217,8 @@ describe('writes', () => {
     const data = { tenant: 'a', id: 1, email: 'Ada@x' };
     const { message } = await contact.create({ data }).catch((error) => error);
     expect(await contact.count()).toBe(0);
-    await rows(message.split('Run: ')[1]);
+    expect(message).toContain('docs/operations.md#add-search-to-an-encrypted-column');
+    await exec(message.split('Run: ')[1]);
     await contact.createMany({ data: [data, { ...data, tenant: 'b' }] });
     await expect(contact.create({ data: { ...data, id: 2, ...ada } })).rejects.toMatchObject({
       code: 'P2002',
@@ -222,7 +228,7 @@ describe('writes', () => {
       tenant: 'b',
     });
     expect(await contact.findUnique({ where: { address: { tenant: 'c', ...ada } } })).toBe(null);
-    expect((await rows('SELECT * FROM "address book (old)"'))[0]['e-mail']).toMatch(CELL);
+    expect((await plain.contact.findFirst()).email).toMatch(CELL);
   });
 });
 
@@ -262,9 +268,23 @@ describe('reads', () => {
       () =>
         prisma.$transaction(async (tx) => (await tx.user.findUnique({ where: ada }).profile().user()).email),
     ],
-    [
+    ...on(RETURNING, [
       'updateManyAndReturn',
       async () => first(await user.updateManyAndReturn({ where: one, data: { name: 'n' } })).email,
+    ]),
+    [
+      'the fluent API after a select',
+      async () => (await post.findUnique({ where: one, select: { id: true } }).author()).email,
+    ],
+    [
+      'a chain of the fluent API with a select in each link',
+      async () =>
+        (
+          await profile
+            .findUnique({ where: one, select: { id: true } })
+            .user({ select: { id: true } })
+            .profile({ select: { user: true } })
+        ).user.email,
     ],
     ['delete', async () => (await user.delete({ where: one })).email],
   ])('%s decrypts', async (_name, query) => {
@@ -297,7 +317,7 @@ describe('reads', () => {
   });
 
   test('plaintext and a cell of another column are errors', async () => {
-    await rows("UPDATE users SET ssn_cell = CASE id WHEN 1 THEN 'plain' ELSE email END");
+    await exec("UPDATE users SET ssn_cell = CASE id WHEN 1 THEN 'plain' ELSE email END");
     await rejects(user.findUnique({ where: one }), 'ERR_MALFORMED');
     await rejects(user.findUnique({ where: { id: 2 } }), 'ERR_AUTHENTICATION');
   });
@@ -381,16 +401,29 @@ describe('other extensions', () => {
     expect(await stored(fields['User.ssn'])).toEqual(['gone', null]);
   });
 
-  test('a hook can put each query in a batch, as for row-level security', async () => {
+  test('a hook can put each query in a batch', async () => {
     const scoped = prisma.$extends((client) => {
       const $allOperations = async ({ args, query }) =>
-        (
-          await client.$transaction([client.$executeRaw`SELECT set_config('a.b', 'c', true)`, query(args)])
-        )[1];
+        (await client.$transaction([client.$queryRaw`SELECT 1`, query(args)]))[1];
       return client.$extends({ query: { $allModels: { $allOperations } } });
     });
     await scoped.user.update({ where: one, data: fresh });
     expect(await emails()).toEqual(['new@x', 'bob@x']);
+  });
+
+  test("the adapter's own queries pass through no hook", async () => {
+    const seen = [];
+    function $allOperations({ operation, args, query }) {
+      seen.push(operation);
+      return query(operation === 'findFirst' ? { ...args, where: { id: 0 } } : args);
+    }
+    const client = clientWith().$extends({ query: { $allOperations } });
+    const change = { where: ada, data: { ssn: '2' } };
+    expect(await client.user.findUnique({ where: ada })).toMatchObject(one);
+    await client.$transaction((tx) => tx.user.update(change));
+    await client.$transaction([client.user.update(change)]);
+    await client.post.create({ data: { title: 't', author: { connect: ada } } });
+    expect(seen).toEqual(['findUnique', 'update', 'update', 'create']);
   });
 
   test("a method that goes through $parent finds its transaction's rows", async () => {
@@ -404,15 +437,15 @@ describe('other extensions', () => {
 
 describe('an upsert whose row is made after its look-up', () => {
   const upsert = { where: { email: 'new@x' }, create: fresh, update: { ssn: 'updated' } };
+  /** Another client inserts the row when the upsert, which has looked for it, encrypts its first value. */
   function overtaken() {
+    const column = emailColumn();
     let made;
-    async function findFirst({ args, query }) {
-      const row = await query(args);
-      const cell = fields['User.email'].sealSync('NEW@x');
-      await (made ??= rows("INSERT INTO users (name, email) VALUES ('', $1)", [cell]));
-      return row;
-    }
-    return prisma.$extends({ query: { user: { findFirst } } });
+    column.seal = async (value) => {
+      await (made ??= exec(`INSERT INTO users (name, email) VALUES ('', '${column.sealSync('NEW@x')}')`));
+      return column.sealSync(value);
+    };
+    return clientWith({ 'User.email': column });
   }
 
   test('updates that row', async () => {
@@ -422,7 +455,11 @@ describe('an upsert whose row is made after its look-up', () => {
 
   test.each([
     ['a batch', (client) => client.$transaction([client.post.deleteMany(), client.user.upsert(upsert)])],
-    ['a transaction', (client) => client.$transaction((tx) => tx.user.upsert(upsert))],
+    // SQLite lets no other client write during a transaction.
+    ...on(
+      ['postgres', 'mysql'],
+      ['a transaction', (client) => client.$transaction((tx) => tx.user.upsert(upsert))],
+    ),
   ])('fails %s, and is not run outside it', async (_name, run) => {
     await expect(run(overtaken())).rejects.toMatchObject({ code: 'P2002' });
     expect(await post.count()).toBe(1);
@@ -478,7 +515,11 @@ describe('searches', () => {
   });
 
   test('a long in finds its rows', async () => {
-    expect(await user.count({ where: { email: { in: [...manyEmails, 'bob@x'] } } })).toBe(1);
+    expect(
+      await user.count({
+        where: { email: { in: [...manyEmails.slice(0, kind === 'sqlite' ? 400 : undefined), 'bob@x'] } },
+      }),
+    ).toBe(1);
   });
 
   test.each([
@@ -500,12 +541,12 @@ describe('searches', () => {
 
   test('a search uses the index', async () => {
     await user.createMany({ data: manyEmails.map((email) => ({ name: '', email })) });
-    await rows('ANALYZE users');
+    await exec(kind === 'mysql' ? 'ANALYZE TABLE users' : 'ANALYZE users');
     const queries = [];
     plain.$on('query', (event) => queries.push(event));
     await user.findMany({ where: { email: 'user7@x' } });
-    expect(await plan(queries[0].query, JSON.parse(queries[0].params))).toMatch(
-      /Index Scan (?:using|on) users_email_search/,
+    expect(await planOf(database, queries[0].query, JSON.parse(queries[0].params))).toMatch(
+      /(?:Index Scan (?:using|on)|SEARCH .*INDEX|range) users_email_search/,
     );
   });
 
@@ -519,7 +560,7 @@ describe('searches', () => {
     ['two search keys', { search: { ...search, keys: bothSearchKeys } }],
   ])('with %s, a search and an upsert find all rows', async (_name, options) => {
     const other = clientWith({ 'User.email': emailColumn(options) });
-    if (options.readPlaintext) await rows("INSERT INTO users (name, email) VALUES ('', 'new@x')");
+    if (options.readPlaintext) await exec("INSERT INTO users (name, email) VALUES ('', 'new@x')");
     else await other.user.create({ data: fresh });
     for (const [email, id] of [
       ['ada@x', 1],
@@ -534,14 +575,23 @@ describe('searches', () => {
 
 test.each([
   ['a path', { schema: 'prisma/schema.prisma' }, /not its path/],
-  ['another provider', { schema: schema.replace('postgresql', 'mysql') }, /postgresql/],
+  ['another provider', { schema: schema.replace(`"${provider}"`, '"mongodb"') }, /its provider/],
   ['an older schema', { schema: schema.replace(/ *extra.*\n/, '') }, /"User.extra"/],
   ['an unknown field', { fields: { 'users.email': emailColumn() } }, /no field/],
   ['a field that is no String', { fields: { 'User.extra': emailColumn() } }, /String/],
   ['a key', { fields: { 'Contact.tenant': emailColumn() } }, /primary or foreign key/],
   ['@unique without search', { fields: { 'User.email': columnNamed('a') } }, /search option/],
   ['a default', { schema: schema.replace('@map("ssn_cell")', '@default("}")') }, /database makes/],
-  ['a length', { schema: schema.replace('@map("ssn_cell")', '@db.VarChar(9)') }, /as text/],
+  ['a length', { schema: schema.replace(/@map\("ssn_cell"\).*/, '@db.VarChar(9)') }, /as text/],
+  ...on(['mysql'], ['the default varchar(191)', { fields: { 'Team.email': emailColumn() } }, /@db\.Text/]),
+  [
+    'an unclosed bracket',
+    { schema: schema.replace('@@id([tenant, id])', '@@id([tenant, id)') },
+    /at line \d+/,
+  ],
+  ['an unclosed string', { schema: schema.replace('"address")', '"address)') }, /at line \d+/],
+  ['an unclosed model', { schema: schema.slice(0, -1) }, /its end/],
+  ['an unknown kind of block', { schema: `${schema}\ntable A {\n}` }, /"table"/],
 ])('sealFields refuses %s', (_name, options, message) =>
   refuses(() => plain.$extends(sealFields({ schema, fields, ...options })), message),
 );
@@ -561,3 +611,154 @@ test("a tenant's keys need no loading", async () => {
   expect(await client.user.deleteMany({ where: { OR: [{ email: 'new@x' }] } })).toEqual({ count: 0 });
   expect(await client.user.findUnique({ where: { email: 'new@x' } })).toBe(null);
 });
+
+test.each([
+  ['as it is', schema],
+  ['with CRLF and a byte order mark', `\uFEFF${schema.replaceAll('\n', '\r\n')}`],
+  ['without a datasource', models],
+  ['with arguments on several lines', schema.replaceAll(', ', ', // }\n')],
+  [
+    'with comments, enums and ignored parts',
+    `/* model A { */ enum Größe {\n  A @map("}\\"")\n  B\n  @@map("{")\n}${schema}
+    model Old {
+      id   Int @default(-1)
+      geo  Unsupported("polygon(a, \\"b\\")")?
+      tags String[] @default([]) @ignore
+      at   Float @default(dbgenerated("f(g(h(i(1.5))))"))
+      @@index([id(sort: Desc)], where: { at: { not: null } })
+      @@ignore
+    }`,
+  ],
+])('a schema is read %s', async (_name, text) => {
+  const client = plain.$extends(sealFields({ schema: text, fields }));
+  expect(columnsOf(client, pool)).toEqual(columnsOf(prisma, pool));
+  expect(await client.contact.findUnique({ where: { address: { tenant: 'none', ...ada } } })).toBe(null);
+});
+
+describe('a client of an unknown version', () => {
+  test.each([
+    ['_activeProvider', undefined, /lacks its _activeProvider/],
+    ['_engineConfig', {}, /lacks its _engineConfig/],
+    ['_createPrismaPromise', () => ({}), /lacks its requestTransaction/],
+    ['_activeProvider', 'sqlserver', /postgresql, sqlite or mysql/],
+  ])('with another %s is refused at once', (member, value, message) =>
+    refuses(() => clientWith({}, Object.assign(connect(url), { [member]: value })), message),
+  );
+
+  test('that tells a hook less writes nothing', async () => {
+    const forgetting = ({ args, query, __internalParams: given }) =>
+      query(args, { ...given, dataPath: null });
+    const client = prisma.$extends({ query: { user: { create: forgetting } } });
+    await refuses(() => client.user.create({ data: fresh }), /lacks its __internalParams/);
+    expect(await emails()).toEqual(['Ada@x', 'bob@x']);
+  });
+});
+
+describe('columnsOf', () => {
+  test('lists every column in the form that keyUsage and migrate take', async () => {
+    const columns = columnsOf(clientWith({ 'Address.email': emailColumn() }).$extends({}), pool);
+    expect(columns.map(({ table, column, primaryKey }) => [table, column, primaryKey])).toEqual([
+      ['users', 'email', ['id']],
+      ['users', 'ssn_cell', ['id']],
+      ['posts', 'body', ['id']],
+      ['profiles', 'phone', ['id']],
+      ['address book (old)', 'e-mail', ['tenant', 'id']],
+    ]);
+    const [location] = columnsOf(clientWith({ 'User.email': emailColumn({ serializer: rotated }) }), pool);
+    expect(await location.sealed.keyUsage(location)).toEqual({ k1: 2 });
+    await location.sealed.migrate(location);
+    expect(await location.sealed.keyUsage(location)).toEqual({ k2: 2 });
+  });
+
+  test.each([
+    ['a client without sealFields', () => columnsOf(plain, pool), /has sealFields/],
+    ['no driver', () => columnsOf(prisma), /such as a pool/],
+    [
+      'a column that only a view has',
+      () => columnsOf(clientWith({ 'Address.email': columnNamed('a') }), pool),
+      /view/,
+    ],
+  ])('refuses %s', (_name, list, message) => refuses(list, message));
+});
+
+test('with writePlaintext, values are written and found as plain text, and need no blind index', async () => {
+  const column = columnNamed('contacts.email', { search, readPlaintext: true, writePlaintext: true });
+  await second.exec(tables);
+  const client = clientWith({ 'Contact.email': column }, connect(second.url));
+  const data = { tenant: 'a', id: 1, email: 'Ada@x' };
+  await client.contact.create({ data });
+  expect(await connect(second.url).contact.findMany()).toEqual([data]);
+  expect(await client.contact.findUnique({ where: { address: { tenant: 'a', email: 'Ada@x' } } })).toEqual(
+    data,
+  );
+});
+
+if (kind !== 'mysql') {
+  test('under a partial unique index, the other filters choose the row', async () => {
+    const { seat } = clientWith({ 'Seat.email': emailColumn() });
+    await seat.createMany({ data: [1, 2, 3].map((id) => ({ id, ...ada, active: id === 2 })) });
+    for (const [filter, id] of [
+      [{ active: true }, 2],
+      [{ active: false, NOT: one }, 3],
+    ])
+      expect(await seat.findUnique({ where: { ...ada, ...filter } })).toMatchObject({ id });
+  });
+}
+
+if (kind === 'postgres') {
+  const member = (extra = '') =>
+    `{\n  id Int @id @default(autoincrement())\n  email String @unique\n  ${extra}\n}`;
+  const create = (name) =>
+    `CREATE SCHEMA ${name} CREATE TABLE "Member" (id serial PRIMARY KEY, email text UNIQUE);`;
+  await exec(
+    `${['a', 'b', 'c'].map(create).join('')} CREATE UNIQUE INDEX ON a."Member" (substr(email, 1, 32))`,
+  );
+  const chosen = await generated(`model Member ${member()}`);
+  const declared = await generated(
+    ['a', 'c']
+      .map((name) => `model In${name} ${member(`@@map("Member")\n  @@schema("${name}")`)}`)
+      .join('\n'),
+    'schemas = ["a", "c"]',
+  );
+  const sealing = (...names) =>
+    sealFields({ fields: Object.fromEntries(names.map((name) => [`${name}.email`, emailColumn()])) });
+
+  test("an index counts only in the driver adapter's schema", async () => {
+    const [a, b] = ['a', 'b'].map((name) =>
+      chosen.connect(url, { schema: name }).$extends(sealing('Member')),
+    );
+    await a.member.create({ data: ada });
+    await refuses(() => b.member.create({ data: ada }), /ON "b"\."Member"/);
+    expect(columnsOf(b, pool)).toMatchObject([{ schema: 'b', table: 'Member' }]);
+  });
+
+  test("an index counts only in the model's @@schema", async () => {
+    const client = declared.connect(url).$extends(sealing('Ina', 'Inc'));
+    await client.ina.create({ data: { email: 'other' } });
+    await refuses(() => client.inc.create({ data: ada }), /ON "c"\."Member"/);
+    expect(columnsOf(client, pool).map((location) => location.schema)).toEqual(['a', 'c']);
+  });
+
+  test('the search path does not move the index that is looked for', async () => {
+    await clientWith({}, connect(`${url}?options=-csearch_path%3Db`)).user.create({ data: fresh });
+    expect(await emails()).toEqual(['Ada@x', 'bob@x', 'new@x']);
+  });
+
+  test("under row-level security, a look-up sees the rows that the hook's setting shows", async () => {
+    const role = `reader_${new URL(url).pathname.slice(1)}`;
+    await exec(`CREATE ROLE ${role}; GRANT ALL ON users TO ${role}; ALTER TABLE users ENABLE ROW LEVEL SECURITY;
+      CREATE POLICY own ON users USING (name = current_setting('app.name', true))`);
+    const scoped = clientWith({}, connect(`${url}?options=-crole%3D${role}`)).$extends((client) => {
+      const $allOperations = async ({ args, query }) =>
+        (
+          await client.$transaction([
+            client.$executeRaw`SELECT set_config('app.name', 'ada', true)`,
+            query(args),
+          ])
+        )[1];
+      return client.$extends({ query: { $allModels: { $allOperations } } });
+    });
+    expect(await scoped.user.update({ where: ada, data: { ssn: '2' } })).toMatchObject({ ...one, ssn: '2' });
+    expect(await scoped.user.findUnique({ where: { email: 'bob@x' } })).toBe(null);
+  });
+}

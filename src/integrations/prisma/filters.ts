@@ -1,12 +1,11 @@
-// Turns filters on encrypted fields into filters on their search terms, and refuses those that cannot work.
-import { usageError } from '../../base/errors.js';
+// Turns filters on encrypted fields into filters on their blind indexes, and refuses those that cannot work.
 import { cannotCompare, unfitColumn } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
 import { type Arguments, givenEntries, isArguments, mapEach, mapValues } from './arguments.js';
-import { type Model, fieldOf, isSealed } from './schema.js';
+import { type Model, fieldOf, identityOf, isSealed } from './schema.js';
 
-/** Finds a row within the caller's transaction, and gives these of its fields. */
-export type LookUp = (model: Model, where: Arguments, fields: readonly string[]) => Promise<Arguments | null>;
+/** `findFirst`, in the caller's transaction and past every hook. */
+export type LookUp = (model: Model, given: Arguments) => Promise<Arguments | null>;
 
 const LOGIC = ['AND', 'OR', 'NOT'];
 const QUANTIFIERS = ['some', 'every', 'none', 'is', 'isNot'];
@@ -19,12 +18,19 @@ export function checkText(value: unknown, sealed: SealedColumn): asserts value i
   if (typeof value !== 'string') throw unfitColumn(sealed, 'takes a string as its value.');
 }
 
-async function matching(name: string, sealed: SealedColumn, values: unknown): Promise<Arguments> {
+/** SQLite's LIKE uses no index, and its text is ordered by bytes. PostgreSQL's order depends on the collation. */
+function startingWith(term: string, { provider }: Model): Arguments {
+  return provider === 'sqlite' ? { gt: term, lt: `${term}~` } : { startsWith: term };
+}
+
+async function matching(model: Model, name: string, values: unknown): Promise<Arguments> {
+  const sealed = fieldOf(model, name).sealed!;
   if (!sealed.isSearchable || !Array.isArray(values)) throw misused(sealed);
   const alternatives: Arguments[] = [];
   for (const value of values) {
     checkText(value, sealed);
-    for (const term of await sealed.searchTerms(value)) alternatives.push({ [name]: { startsWith: term } });
+    for (const term of await sealed.searchTerms(value))
+      alternatives.push({ [name]: startingWith(term, model) });
     for (const text of sealed.plaintextsOf(value)) alternatives.push({ [name]: text });
   }
   // Prisma drops an empty OR that stands inside another condition.
@@ -32,17 +38,17 @@ async function matching(name: string, sealed: SealedColumn, values: unknown): Pr
 }
 
 /** Conditions that must all hold. */
-async function conditionsOn(name: string, sealed: SealedColumn, filter: unknown): Promise<Arguments[]> {
+async function conditionsOn(model: Model, name: string, filter: unknown): Promise<Arguments[]> {
   if (filter === null) return [{ [name]: null }];
-  if (!isArguments(filter)) return [await matching(name, sealed, [filter])];
+  if (!isArguments(filter)) return [await matching(model, name, [filter])];
   const conditions: Arguments[] = [];
   for (const [operator, operand] of givenEntries(filter)) {
     if (operator === 'equals' && !isArguments(operand))
-      conditions.push(...(await conditionsOn(name, sealed, operand)));
-    else if (operator === 'in') conditions.push(await matching(name, sealed, operand));
-    else if (operator === 'notIn') conditions.push({ NOT: await matching(name, sealed, operand) });
-    else if (operator === 'not') conditions.push({ NOT: { AND: await conditionsOn(name, sealed, operand) } });
-    else if (operator !== 'mode' || operand !== 'default') throw misused(sealed);
+      conditions.push(...(await conditionsOn(model, name, operand)));
+    else if (operator === 'in') conditions.push(await matching(model, name, operand));
+    else if (operator === 'notIn') conditions.push({ NOT: await matching(model, name, operand) });
+    else if (operator === 'not') conditions.push({ NOT: { AND: await conditionsOn(model, name, operand) } });
+    else if (operator !== 'mode' || operand !== 'default') throw misused(fieldOf(model, name).sealed!);
   }
   return conditions;
 }
@@ -72,7 +78,7 @@ export function sealWhere(model: Model, given: unknown): Promise<unknown> {
       if (!model.fields.has(name) && model.uniques.has(name)) return filter;
       const { target, sealed } = fieldOf(model, name);
       if (target) return sealRelationFilter(target, filter);
-      if (sealed) conditions.push(...(await conditionsOn(name, sealed, filter)));
+      if (sealed) conditions.push(...(await conditionsOn(model, name, filter)));
       else checkReferences(model, filter);
       return filter;
     });
@@ -96,7 +102,7 @@ function uniquesIn(
   where: Arguments,
 ): { label: string; values: Arguments; hasSealed: boolean }[] {
   return givenEntries(where).flatMap(([label, value]) => {
-    const fields = model.uniques.get(label);
+    const fields = model.uniques.get(label)?.fields;
     if (!fields || value === null) return [];
     const isFilter = fields.length === 1 && Object.getPrototypeOf(value) === Object.prototype;
     if (isFilter) return [];
@@ -124,8 +130,12 @@ export function sealUniqueWhere(model: Model, given: unknown, lookUp: LookUp): P
     if (searches.length === 0 || searches.length < uniques.length) return sealed;
 
     const [label, fields] = identityOf(model);
-    const row = await lookUp(model, searches[0]!.values, fields);
-    const [{ label: missed, values }] = searches as [(typeof searches)[number]];
+    const { label: missed, values } = searches[0]!;
+    const row = await lookUp(model, {
+      // Under a partial index, several rows can hold the value, and the caller's other filters choose among them.
+      where: model.uniques.get(missed)!.isPartial ? sealed : await sealWhere(model, values),
+      select: Object.fromEntries(fields.map((field) => [field, true])),
+    });
     const blanks = await mapValues(values, (value, name) => (isSealed(model, name) ? '' : value));
     const [name, key] = row
       ? [label, Object.fromEntries(fields.map((field) => [field, row[field]]))]
@@ -134,12 +144,6 @@ export function sealUniqueWhere(model: Model, given: unknown, lookUp: LookUp): P
     const displaced = givenEntries({ [name]: sealed[name] }).map(([field, value]) => ({ [field]: value }));
     return withConditions({ ...sealed, [name]: model.fields.has(name) ? key[name] : key }, displaced);
   });
-}
-
-function identityOf(model: Model): [label: string, fields: string[]] {
-  const identity = [...model.uniques].find(([, fields]) => !fields.some((field) => isSealed(model, field)));
-  if (!identity) throw usageError(`Model ${model.name} needs an @id that is not encrypted.`);
-  return identity;
 }
 
 /** For `orderBy`, `having`, `cursor` and the aggregates, where an encrypted field can only be counted. */

@@ -1,4 +1,4 @@
-// Seals the arguments of one operation: its data, its nested writes, and its filters at every depth.
+// Encrypts the arguments of one operation (its data, nested writes and filters at every depth) and decrypts its rows.
 import { quote, usageError } from '../../base/errors.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
 import { type Arguments, givenEntries, isArguments, mapEach, mapValues } from './arguments.js';
@@ -113,4 +113,23 @@ async function sealValue(sealed: SealedColumn, value: unknown): Promise<unknown>
     return mapValues(value, (inner) => sealValue(sealed, inner));
   checkText(value, sealed);
   return sealed.seal(value);
+}
+
+/** Decrypts what an operation returned, in place. */
+export async function openRows(model: Model, rows: unknown): Promise<void> {
+  const pending: [Model, unknown][] = [[model, rows]];
+  // Prisma gives one object to all the rows that share a related row.
+  const opened = new Set<object>();
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const [{ fields }, found] = next;
+    for (const row of [found].flat()) {
+      if (!isArguments(row) || opened.has(row)) continue;
+      opened.add(row);
+      for (const [name, { sealed, target }] of fields) {
+        if (!Object.hasOwn(row, name)) continue;
+        if (sealed) row[name] = await sealed.open(row[name] as string | null);
+        else if (target) pending.push([target, row[name]]);
+      }
+    }
+  }
 }

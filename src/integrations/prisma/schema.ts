@@ -1,4 +1,4 @@
-// Reads from a Prisma schema what the client's public API does not tell: where relations lead, and what is unique.
+// What the adapter knows of each model: where its relations lead, what is unique, and which fields are encrypted.
 import { quote, usageError } from '../../base/errors.js';
 import {
   NO_DEFAULT,
@@ -8,113 +8,105 @@ import {
   unfitColumn,
 } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
+import { type Block, type Expression, parseBlocks } from './syntax.js';
 
 export interface Field {
   type: string;
   /** Its name in the database. */
   column: string;
   isList: boolean;
-  attributes: string;
+  attributes: Expression[];
   /** The model that a relation leads to. */
   target?: Model;
   sealed?: SealedColumn;
 }
 
+export interface Unique {
+  fields: string[];
+  /** True if it has a `where`. */
+  isPartial: boolean;
+}
+
 export interface Model {
   name: string;
+  provider: string;
+  isView: boolean;
+  schema: string | undefined;
   table: string;
   fields: Map<string, Field>;
-  /** The fields of the primary key and of each unique constraint, by the name that `where` gives it. The key is first. */
-  uniques: Map<string, string[]>;
-  /** The names of those that have a condition. */
-  partialUniques: Set<string>;
+  /** The primary key, which is first, and each unique constraint, by the name that `where` gives it. */
+  uniques: Map<string, Unique>;
   /** The fields of its primary key and its foreign keys, and those that other models refer to. */
   keyFields: Set<string>;
 }
 
-const STRING_OR_COMMENT = /"(?:[^"\\\n]|\\.)*"|\/\/.*|\/\*[^]*?\*\//g;
-const BLOCK = /^\s*(?:model|view)\s+([^\s{]+)\s*\{([^}]*)\}/gm;
-/** A field or a block attribute. Parentheses may span lines. */
-const ENTRY = /(?:[^\n(]|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))+/g;
-
-/** Takes comments out, and escapes all but the letters and digits of strings, which could hold brackets. */
-function withoutNoise(text: string): string {
-  return text.replace(STRING_OR_COMMENT, (found) => {
-    if (!found.startsWith('"')) return '';
-    const content = found.slice(1, -1).replace(/\\(["\\])/g, '$1');
-    return `"${content.replace(/[^\p{L}\p{N}_]/gu, (character) => `%${character.codePointAt(0)};`)}"`;
-  });
+function attribute(attributes: readonly Expression[], name: string): Expression | undefined {
+  return attributes.find(({ text }) => text === name);
 }
 
-/** The name that `@map` or `@@map` gives. */
-function mappedName(text: string): string | undefined {
-  const escaped = /@map\(\s*(?:name\s*:\s*)?"([^"]*)"/.exec(text)?.[1];
-  return escaped?.replace(/%(\d+);/g, (_, code: string) => String.fromCodePoint(Number(code)));
+/** An attribute's first argument may be given without its name. */
+function firstArgument(owner: Expression | undefined, name: string): Expression | undefined {
+  return owner?.parts.get(name) ?? [...(owner?.parts ?? [])].find(([key]) => typeof key === 'number')?.[1];
 }
 
-/** The names in the first list after `label`, without their arguments. */
-function listAfter(label: string, text: string): string[] {
-  const list = new RegExp(`${label}[^[]*\\[([^\\]]*)\\]`).exec(text)?.[1] ?? '';
-  return list.replace(/\([^)]*\)/g, '').match(/[^\s,]+/g) ?? [];
+function namesIn(list: Expression | undefined): string[] {
+  if (list?.text) return [list.text];
+  return [...(list?.parts.values() ?? [])].map(({ text }) => text);
 }
 
-function parseModel(name: string, body: string): Model {
+function modelOf({ keyword, name, entries, attributes }: Block, provider: string): Model {
+  const mapped = (among: Expression[], kind: string): string | undefined =>
+    firstArgument(attribute(among, kind), 'name')?.text;
   const model: Model = {
     name,
-    table: name,
+    provider,
+    isView: keyword === 'view',
+    schema: mapped(attributes, 'schema'),
+    table: mapped(attributes, 'map') ?? name,
     fields: new Map(),
     uniques: new Map(),
-    partialUniques: new Set(),
     keyFields: new Set(),
   };
-  function addUnique(label: string, fields: string[], declaration: string): void {
-    const isPrimary = /@id\b/.test(declaration);
-    if (/\bwhere\s*:/.test(declaration)) model.partialUniques.add(label);
-    model.uniques = isPrimary
-      ? new Map([[label, fields], ...model.uniques])
-      : model.uniques.set(label, fields);
-    if (isPrimary) for (const field of fields) model.keyFields.add(field);
+
+  function addUnique({ text: kind, parts }: Expression, fields: string[]): void {
+    if (kind !== 'id' && kind !== 'unique') return;
+    const label = (fields.length > 1 ? parts.get('name')?.text : undefined) ?? fields.join('_');
+    const unique = { fields, isPartial: parts.has('where') };
+    if (kind === 'id') {
+      model.uniques = new Map([[label, unique], ...model.uniques]);
+      for (const field of fields) model.keyFields.add(field);
+    } else if (model.uniques.get(label)?.isPartial !== false) model.uniques.set(label, unique);
   }
-  for (const entry of (body.match(ENTRY) ?? []).map((text) => text.trim())) {
-    if (/^@@(?:id|unique)\b/.test(entry)) {
-      const fields = listAfter('@@', entry);
-      const label = fields.length > 1 ? /\bname\s*:\s*"([^"]+)"/.exec(entry)?.[1] : undefined;
-      addUnique(label ?? fields.join('_'), fields, entry);
-    }
-    if (entry.startsWith('@@map')) model.table = mappedName(entry) ?? name;
-    const [, field, type, list, attributes = ''] = /^([^\s@]+)\s+([^\s?[(]+)(\[\])?([^]*)/.exec(entry) ?? [];
-    if (field === undefined || /@ignore\b/.test(attributes)) continue;
-    model.fields.set(field, {
-      type: type!,
-      column: mappedName(attributes) ?? field,
-      isList: list !== undefined,
-      attributes,
-    });
-    if (/@(?:id|unique)\b/.test(attributes)) addUnique(field, [field], attributes);
+
+  for (const { name: field, value: type, isList, attributes: own } of entries) {
+    if (attribute(own, 'ignore')) continue;
+    model.fields.set(field, { type, column: mapped(own, 'map') ?? field, isList, attributes: own });
+    for (const each of own) addUnique(each, [field]);
   }
+  for (const each of attributes) addUnique(each, namesIn(firstArgument(each, 'fields')));
   return model;
 }
 
-export function parseSchema(text: string): Map<string, Model> {
-  const schema = withoutNoise(text);
-  const provider = /^\s*datasource\s[^}]*\bprovider\s*=\s*"(\w+)"/m.exec(schema)?.[1] ?? 'postgresql';
-  if (!provider.startsWith('postgres')) throw usageError("sealFields needs the provider 'postgresql'.");
+/** The models of a schema by name. `provider` is the client's. */
+export function readModels(text: string, provider: string): Map<string, Model> {
   const models = new Map<string, Model>();
-  for (const [, name, body] of schema.matchAll(BLOCK)) {
-    if (!/@@ignore\b/.test(body!)) models.set(name!, parseModel(name!, body!));
+  for (const block of parseBlocks(text)) {
+    const { keyword, name, entries, attributes } = block;
+    const declared = keyword === 'datasource' && entries.find((entry) => entry.name === 'provider')?.value;
+    if (declared && !provider.startsWith(declared))
+      throw staleSchema(`its provider, which is not ${provider}`);
+    if ((keyword === 'model' || keyword === 'view') && !attribute(attributes, 'ignore'))
+      models.set(name, modelOf(block, provider));
   }
   for (const model of models.values()) {
     for (const field of model.fields.values()) {
       field.target = models.get(field.type);
-      for (const name of listAfter('\\bfields\\s*:', field.attributes)) model.keyFields.add(name);
-      for (const name of listAfter('\\breferences\\s*:', field.attributes)) field.target?.keyFields.add(name);
+      const relation = attribute(field.attributes, 'relation')?.parts;
+      for (const name of namesIn(relation?.get('fields'))) model.keyFields.add(name);
+      for (const name of namesIn(relation?.get('references'))) field.target?.keyFields.add(name);
     }
   }
   return models;
-}
-
-export function isSealed(model: Model, field: string): boolean {
-  return model.fields.get(field)?.sealed !== undefined;
 }
 
 /** Attaches each column to its field, which `Model.field` names. */
@@ -128,20 +120,37 @@ export function attachColumns(
     const model = models.get(modelName);
     const field = model?.fields.get(name);
     if (!model || !field) throw usageError(`The schema has no field ${quote(path)}. Name it as Model.field.`);
-    if (field.type !== 'String' || field.isList || /@db\.(?!Text\b)/.test(field.attributes)) {
-      throw unfitColumn(sealed, 'must be a String that the database keeps as text.');
-    }
     if (model.keyFields.has(name)) throw unfitColumn(sealed, NO_KEY);
-    if (/@default\b/.test(field.attributes)) throw unfitColumn(sealed, NO_DEFAULT);
-    const isUnique = [...model.uniques.values()].some((fields) => fields.includes(name));
+    if (field.type !== 'String' || field.isList || !isText(field, model.provider))
+      throw unfitColumn(sealed, 'must be a String that the database stores as text, as with @db.Text.');
+    if (attribute(field.attributes, 'default')) throw unfitColumn(sealed, NO_DEFAULT);
+    const isUnique = [...model.uniques.values()].some(({ fields }) => fields.includes(name));
     if (isUnique && !sealed.isSearchable) throw unfitColumn(sealed, UNIQUE_NEEDS_SEARCH);
     field.sealed = sealed;
   }
 }
 
+/** On MySQL a String is varchar(191) by default, which would cut cells short. */
+function isText({ attributes }: Field, provider: string): boolean {
+  const native = attributes.find(({ text }) => text.includes('.'));
+  return native ? /\.(?:Medium|Long)?Text$/.test(native.text) : provider !== 'mysql';
+}
+
+export function isSealed(model: Model, field: string): boolean {
+  return model.fields.get(field)?.sealed !== undefined;
+}
+
+/** The primary key, or else another unique constraint that names a row without an encrypted field. */
+export function identityOf(model: Model): [label: string, fields: string[]] {
+  for (const [label, { fields, isPartial }] of model.uniques)
+    if (!isPartial && !fields.some((field) => isSealed(model, field))) return [label, fields];
+  throw usageError(`Model ${model.name} needs an @id that is not encrypted.`);
+}
+
 export function staleSchema(what: string): Error {
   return usageError(
-    `The schema that sealFields was given does not fit the client or the query: see ${what}. Give the text that the client was generated from.`,
+    `The schema does not fit the client or the query: see ${what}. ` +
+      'If sealFields is given a schema, it must be the one that the client was generated from.',
   );
 }
 

@@ -1,4 +1,3 @@
-import { generateDrizzleJson, generateMigration } from 'drizzle-kit/api';
 import {
   and,
   asc,
@@ -16,22 +15,48 @@ import {
   ne,
   not,
   or,
-  relations,
   sql,
 } from 'drizzle-orm';
-import { drizzle } from 'drizzle-orm/node-postgres';
-import { alias, integer, pgTable, pgView, serial, text, unique, uniqueIndex } from 'drizzle-orm/pg-core';
 import { beforeEach, describe, expect, test } from 'vitest';
 import {
+  columnsOf,
   matches,
   matchesAny,
   sealDatabase,
   sealedText,
-  searchTerm,
 } from '../../src/integrations/drizzle/index.js';
-import { bothSearchKeys, columnNamed, emailColumn, rotated, search, tenancy } from '../columns/fixtures.js';
+import { Keyring, generateKey } from '../../src/index.js';
+import {
+  bothSearchKeys,
+  columnNamed,
+  emailColumn,
+  rotated,
+  search,
+  searchKey,
+  tenancy,
+} from '../columns/fixtures.js';
 import { Box, rejects } from '../support/setup.js';
-import { freshDatabase, manyEmails, refuses } from './database.js';
+import { freshDatabase, kind, manyEmails, refuses } from './database.js';
+import {
+  blindIndexOn,
+  clientOf,
+  core,
+  creationOf,
+  drizzle,
+  encrypted,
+  filter,
+  id as idColumn,
+  integer,
+  isVersion1,
+  relating,
+  table as tableOf,
+  view,
+} from './drizzle/dialect.js';
+import { planOf } from './query-plan.js';
+
+const { alias, text, unique, uniqueIndex } = core;
+const when = (applies, ...cases) => (applies ? cases : []);
+const [isPostgres, isMysql] = [kind === 'postgres', kind === 'mysql'];
 
 const [email, ssn, body] = [
   emailColumn(),
@@ -39,43 +64,55 @@ const [email, ssn, body] = [
   columnNamed('posts.body', { search }),
 ];
 const usersWith = (column) =>
-  pgTable(
+  tableOf(
     'users',
     {
-      id: serial().primaryKey(),
+      id: idColumn(),
       name: text(),
-      email: sealedText('email', column).notNull(),
-      ssn: sealedText('ssn_cell', ssn),
+      email: encrypted('email', column).notNull(),
+      ssn: encrypted('ssn_cell', ssn),
     },
-    (table) => [uniqueIndex('users_email').on(searchTerm(table.email))],
+    (table) => [uniqueIndex('users_email').on(...blindIndexOn(table.email))],
   );
 const users = usersWith(email);
-const posts = pgTable('posts', {
-  id: serial().primaryKey(),
+const posts = tableOf('posts', {
+  id: idColumn(),
   authorId: integer(),
-  body: sealedText('body', body).$defaultFn(() => 'untitled'),
+  body: encrypted('body', body).$defaultFn(() => 'untitled'),
 });
-const addresses = pgView('addresses').as((qb) => qb.select({ id: users.id, email: users.email }).from(users));
-const schema = {
-  users,
-  posts,
-  addresses,
-  ofUsers: relations(users, ({ many }) => ({ posts: many(posts) })),
-  ofPosts: relations(posts, ({ one }) => ({
-    author: one(users, { fields: [posts.authorId], references: [users.id] }),
-  })),
-};
+const addresses = view('addresses').as((qb) => qb.select({ id: users.id, email: users.email }).from(users));
+const outbox = tableOf('outbox', { id: idColumn(), email: text() });
+const schema = { users, posts, outbox };
 
-const { pool, rows, stored, plan } = await freshDatabase();
-for (const statement of await generateMigration(generateDrizzleJson({}), generateDrizzleJson(schema)))
-  await rows(statement);
-const db = sealDatabase(drizzle(pool, { schema }));
-const wholeTable = () => rows('SELECT xmin::text, * FROM users ORDER BY id');
+const database = await freshDatabase();
+const { pool, rows, exec, stored } = database;
+for (const statement of await creationOf({ ...schema, addresses })) await exec(statement);
+const client = clientOf(database);
+const unsealed = (options) => drizzle({ client, ...options });
+const db = sealDatabase(unsealed(relating(schema)));
+/** Drizzle's queries with relations need a lateral join, which MariaDB lacks. */
+const hasRelations = !isMysql;
+const wholeTable = () => rows('SELECT * FROM users ORDER BY id');
 const all = () => db.select().from(users);
 const isAda = eq(users.id, 1);
+const ofAda = filter((table) => eq(table.id, 1));
+const prepared = (query, name) => (isPostgres ? query.prepare(name) : query.prepare());
+const upsert = (query, target, set) =>
+  isMysql ? query.onDuplicateKeyUpdate({ set }) : query.onConflictDoUpdate({ target, set });
+/** MySQL can name no target. */
+const insertNew = (table, values, target) =>
+  isMysql
+    ? db.insert(table).ignore().values(values)
+    : db.insert(table).values(values).onConflictDoNothing({ target });
+const incoming = (name) => sql.raw(isMysql ? `values(${name})` : `excluded.${name}`);
+const EMPTYING = { postgres: 'TRUNCATE # RESTART IDENTITY;', sqlite: 'DELETE FROM #;', mysql: 'TRUNCATE #;' };
 
 beforeEach(async () => {
-  await rows('TRUNCATE users, posts RESTART IDENTITY');
+  await exec(
+    Object.keys(schema)
+      .map((name) => EMPTYING[kind].replace('#', name))
+      .join(''),
+  );
   await db.insert(users).values([
     { name: 'ada', email: 'Ada@x', ssn: '1' },
     { name: 'bob', email: 'bob@x' },
@@ -93,55 +130,45 @@ describe('writes', () => {
     ['insert', () => insert(fresh), added],
     ['a bulk insert', () => insert([fresh, { email: 'b' }]), [...added, 'b']],
     ['update', () => db.update(users).set(fresh).where(matches(users.email, 'ADA@x')), changed],
-    [
+    ...when(!isMysql, [
       'update from',
       () => db.update(users).set(fresh).from(posts).where(eq(posts.authorId, users.id)),
       changed,
-    ],
+    ]),
+    ['an upsert by id', () => upsert(insert({ id: 1, email: 'b' }), users.id, fresh), changed],
     [
-      'an upsert by id',
-      () => insert({ id: 1, email: 'b' }).onConflictDoUpdate({ target: users.id, set: fresh }),
+      'an upsert with the new row',
+      () => upsert(insert({ id: 1, ...fresh }), users.id, { email: incoming('email') }),
       changed,
     ],
-    [
-      'an upsert with excluded',
-      () =>
-        insert({ id: 1, ...fresh }).onConflictDoUpdate({
-          target: users.id,
-          set: { email: sql`excluded.email` },
-        }),
+    ...when(isMysql, [
+      'an upsert with values(column)',
+      () => upsert(insert({ id: 1, ...fresh }), users.id, { email: sql`values(${users.email})` }),
       changed,
-    ],
-    [
-      'an upsert by the value',
-      () => insert({ email: 'ADA@x' }).onConflictDoUpdate({ target: users.email, set: fresh }),
-      changed,
-    ],
-    ['do nothing', () => insert([{ email: 'BOB@x' }, fresh]).onConflictDoNothing(), added],
-    [
-      'do nothing, by the value',
-      () => insert([{ email: 'BOB@x' }, fresh]).onConflictDoNothing({ target: users.email }),
-      added,
-    ],
-    ['a prepared insert', () => insert(placeholder).prepare('add').execute(fresh), added],
+    ]),
+    ['an upsert by the value', () => upsert(insert({ email: 'ADA@x' }), [users.email], fresh), changed],
+    ['do nothing', () => insertNew(users, [{ email: 'BOB@x' }, fresh]), added],
+    ['do nothing, by the value', () => insertNew(users, [{ email: 'BOB@x' }, fresh], users.email), added],
+    ['a prepared insert', () => prepared(insert(placeholder), 'add').execute(fresh), added],
     [
       'a prepared update',
-      () => db.update(users).set(placeholder).where(isAda).prepare('change').execute(fresh),
+      () => prepared(db.update(users).set(placeholder).where(isAda), 'change').execute(fresh),
       changed,
     ],
+    ...when(kind === 'sqlite', ['a batch', () => db.batch([insert(fresh), all()]), added]),
     [
       'a nested transaction',
       () => db.transaction((tx) => tx.transaction((inner) => inner.insert(users).values(fresh))),
       added,
     ],
-    [
+    ...when(isPostgres, [
       'an insert in WITH',
       () => {
         const made = db.$with('made').as(insert(fresh).returning());
         return db.with(made).select().from(made);
       },
       added,
-    ],
+    ]),
     ['delete', () => db.delete(users).where(matches(users.email, 'BOB@x')), ['Ada@x']],
   ])('%s leaves only cells', async (_name, write, expected) => {
     await write();
@@ -150,11 +177,9 @@ describe('writes', () => {
 
   test('a default function is sealed, and null stays NULL', async () => {
     await db.insert(posts).values([{}, { body: null }, { body: sql`null` }]);
-    await db
-      .insert(posts)
-      .values({ body: sql.placeholder('body') })
-      .prepare('post')
-      .execute({ body: null });
+    await prepared(db.insert(posts).values({ body: sql.placeholder('body') }), 'post').execute({
+      body: null,
+    });
     expect(await stored(body)).toEqual(['first', 'untitled', null, null, null]);
   });
 
@@ -178,7 +203,7 @@ describe('writes', () => {
     await db.update(users).set({ ssn: value }).where(isAda);
     await insert({ ...fresh, ssn: value });
     expect(await stored(ssn)).toStrictEqual([value, null, value]);
-    expect((await db.query.posts.findFirst({ with: { author: true } })).author.ssn).toStrictEqual(value);
+    expect((await db.query.users.findFirst({ where: ofAda })).ssn).toStrictEqual(value);
   });
 
   test.each([
@@ -187,21 +212,22 @@ describe('writes', () => {
     ['another column', () => db.update(users).set({ email: users.name })],
     ['a subquery', () => db.update(users).set({ ssn: sql`(${db.select({ id: posts.id }).from(posts)})` })],
     [
-      'another excluded column',
-      () =>
-        insert({ id: 1, ...fresh }).onConflictDoUpdate({
-          target: users.id,
-          set: { email: sql`excluded.name` },
-        }),
+      "another of the new row's columns",
+      () => upsert(insert({ id: 1, ...fresh }), users.id, { email: incoming('name') }),
+    ],
+    [
+      'a copy into a plain column',
+      () => db.insert(outbox).select(db.select({ id: users.id, email: users.email }).from(users)),
+      /copied by SQL/,
     ],
     ['an insert from a select', () => db.insert(users).select(sql`select 9, 'n', 'plain', null`)],
     ['SQL in a transaction', () => db.transaction((tx) => tx.insert(users).values({ email: sql`'plain'` }))],
-    ['a database that is not sealed', () => drizzle(pool).insert(users).values(fresh), /sealDatabase/],
-    [
+    ['a database that is not sealed', () => unsealed().insert(users).values(fresh), /sealDatabase/],
+    ...when(!isMysql, [
       'a conflict on a column without search',
-      () => insert(fresh).onConflictDoNothing({ target: users.ssn }),
+      () => insertNew(users, fresh, users.ssn),
       /never conflict/,
-    ],
+    ]),
   ])('%s is refused', async (_name, write, message) => {
     const before = await wholeTable();
     await refuses(write, message);
@@ -209,17 +235,24 @@ describe('writes', () => {
   });
 });
 
-test('SQL in a database that is not sealed is not seen, and the CHECK stops it', async () => {
-  const write = () =>
-    drizzle(pool)
-      .insert(posts)
-      .values({ body: sql`'plain'` });
-  await rows("ALTER TABLE posts ADD CONSTRAINT is_sealed CHECK (substr(body, 33, 5) = 'nKJzc')");
-  const refusal = await write().catch((error) => error);
-  await rows('ALTER TABLE posts DROP CONSTRAINT is_sealed');
-  expect(refusal.cause).toMatchObject({ constraint: 'is_sealed' });
-  await write();
+test('SQL in a database that is not sealed is not seen', async () => {
+  await unsealed()
+    .insert(posts)
+    .values({ body: sql`'plain'` });
   expect(await rows('SELECT body FROM posts WHERE id > 1')).toEqual([{ body: 'plain' }]);
+});
+
+test('the CHECK that drizzle-kit makes stops that write', async () => {
+  const notes = tableOf('notes', { id: idColumn(), body: encrypted('body', body) }, () => [
+    core.check('is_sealed', sql`substr(body, 33, 5) = 'nKJzc'`),
+  ]);
+  for (const statement of await creationOf({ notes })) await exec(statement);
+  await db.insert(notes).values({ body: 'value' });
+  const refusal = await unsealed()
+    .insert(notes)
+    .values({ body: sql`'plain'` })
+    .catch((error) => error);
+  expect(refusal.cause.message).toContain('is_sealed');
 });
 
 describe('reads', () => {
@@ -240,31 +273,57 @@ describe('reads', () => {
       async () => first(await db.select().from(addresses).where(matches(addresses.email, 'ada@x'))).email,
     ],
     ['union all', async () => first(await all().where(isAda).unionAll(all().where(isAda))).email],
-    [
+    ...when(isPostgres, [
       'distinct on another column',
       async () => first(await db.selectDistinctOn([users.id], pick).from(users).where(isAda)).email,
-    ],
+    ]),
     [
       'findFirst',
-      async () => (await db.query.users.findFirst({ where: isAda, columns: { email: true } })).email,
+      async () => (await db.query.users.findFirst({ where: ofAda, columns: { email: true } })).email,
     ],
-    [
+    ...when(hasRelations, [
       'nested relations',
       async () =>
-        (await db.query.users.findFirst({ where: isAda, with: { posts: { with: { author: true } } } }))
+        (await db.query.users.findFirst({ where: ofAda, with: { posts: { with: { author: true } } } }))
           .posts[0].author.email,
-    ],
-    [
-      "an update's returning",
-      async () => first(await db.update(users).set({ name: 'n' }).where(isAda).returning()).email,
-    ],
-    ["a delete's returning", async () => first(await db.delete(users).where(isAda).returning(pick)).email],
+    ]),
+    ...when(
+      !isMysql,
+      [
+        "an update's returning",
+        async () => first(await db.update(users).set({ name: 'n' }).where(isAda).returning()).email,
+      ],
+      ["a delete's returning", async () => first(await db.delete(users).where(isAda).returning(pick)).email],
+    ),
+    ...when(
+      isVersion1,
+      [
+        'a renamed column',
+        async () =>
+          first(
+            await db
+              .select({ a: users.email.as('b') })
+              .from(users)
+              .where(isAda),
+          ).a,
+      ],
+      [
+        'a compiled mapper',
+        async () =>
+          first(
+            await sealDatabase(unsealed({ jit: true }))
+              .select()
+              .from(users)
+              .where(isAda),
+          ).email,
+      ],
+    ),
   ])('%s decrypts', async (_name, read) => {
     expect(await read()).toBe('Ada@x');
   });
 
   test('plaintext and a cell of another column are errors', async () => {
-    await rows("UPDATE users SET ssn_cell = CASE id WHEN 1 THEN 'plain' ELSE email END");
+    await exec("UPDATE users SET ssn_cell = CASE id WHEN 1 THEN 'plain' ELSE email END");
     await rejects(all().where(isAda), 'ERR_MALFORMED');
     await rejects(all().where(not(isAda)), 'ERR_AUTHENTICATION');
   });
@@ -286,26 +345,28 @@ describe('searches', () => {
   ])('%s finds its rows', async (_name, where, ids) => {
     const idsOf = (found) => found.map(({ id }) => id).sort();
     expect(idsOf(await all().where(where(users)))).toEqual(ids);
-    expect(idsOf(await db.query.users.findMany({ where, with: { posts: true } }))).toEqual(ids);
-    expect(idsOf(await db.query.users.findMany({ where: where(users) }))).toEqual(ids);
+    const related = hasRelations ? { posts: true } : {};
+    expect(idsOf(await db.query.users.findMany({ where: filter(where), with: related }))).toEqual(ids);
+    if (!isVersion1) expect(idsOf(await db.query.users.findMany({ where: where(users) }))).toEqual(ids);
     expect(await db.$count(users, where(users))).toBe(ids.length);
   });
 
-  test('a search works inside a relation, and in a prepared statement', async () => {
+  test('a search works inside a relation', async () => {
     const withPosts = (value) =>
       db.query.users.findFirst({
-        where: isAda,
-        with: { posts: { where: (table) => matches(table.body, value) } },
+        where: ofAda,
+        with: { posts: { where: filter((table) => matches(table.body, value)) } },
       });
-    expect([(await withPosts('FIRST')).posts.length, (await withPosts('other')).posts.length]).toEqual([
-      1, 0,
-    ]);
-    const byOne = all()
-      .where(matches(users.email, sql.placeholder('e')))
-      .prepare('one');
-    const bySome = all()
-      .where(matchesAny(users.email, sql.placeholder('e')))
-      .prepare('some');
+    expect(withPosts('FIRST').toSQL().params.join()).toContain(body.searchTermsSync('first')[0]);
+    if (hasRelations)
+      expect([(await withPosts('FIRST')).posts.length, (await withPosts('other')).posts.length]).toEqual([
+        1, 0,
+      ]);
+  });
+
+  test('a search works in a prepared statement', async () => {
+    const byOne = prepared(all().where(matches(users.email, sql.placeholder('e'))), 'one');
+    const bySome = prepared(all().where(matchesAny(users.email, sql.placeholder('e'))), 'some');
     expect(await byOne.execute({ e: 'BOB@x' })).toMatchObject([{ id: 2 }]);
     expect(await bySome.execute({ e: ['ada@x'] })).toMatchObject([{ id: 1 }]);
     expect(await db.select({ n: count(users.ssn) }).from(users)).toEqual([{ n: 1 }]);
@@ -321,7 +382,7 @@ describe('searches', () => {
       () =>
         all()
           .where(gt(users.email, sql.placeholder('e')))
-          .prepare('gt'),
+          .prepare(),
     ],
     ['a template', () => all().where(sql`'a' = ${users.email}`)],
     ['a join condition', () => all().innerJoin(posts, eq(users.name, posts.body))],
@@ -329,25 +390,66 @@ describe('searches', () => {
     ['a second orderBy', () => all().orderBy(users.id, desc(users.email))],
     ['groupBy', () => db.select({ n: count() }).from(users).groupBy(users.email)],
     ['distinct', () => db.selectDistinct({ email: users.email }).from(users)],
-    ['distinct on', () => db.selectDistinctOn([users.email]).from(users)],
+    ...when(isPostgres, ['distinct on', () => db.selectDistinctOn([users.email]).from(users)]),
     ['union', () => all().union(all())],
+    ...['union', 'except', 'intersect', 'unionAll'].map((operator) => [
+      `${operator} of a plain and an encrypted column`,
+      () =>
+        db
+          .select({ a: outbox.email })
+          .from(outbox)
+          [operator](db.select({ a: users.email }).from(users)),
+    ]),
+    [
+      'except of an expression and an encrypted column',
+      () =>
+        db
+          .select({ a: sql`'a'` })
+          .from(outbox)
+          .except(db.select({ a: users.email }).from(users)),
+    ],
     ['max', () => db.select({ last: max(users.email) }).from(users)],
     ['countDistinct', () => db.select({ n: countDistinct(users.email) }).from(users)],
     [
       "a subquery's column",
       () => ((sub) => db.select().from(sub).where(eq(sub.email, 'a')))(all().as('sub')),
     ],
-    ['a relational where', () => db.query.users.findMany({ where: (table) => eq(table.email, 'Ada@x') })],
-    ['a relational orderBy', () => db.query.users.findMany({ orderBy: asc(users.email) })],
+    [
+      'a relational where',
+      () =>
+        db.query.users.findMany({
+          where: isVersion1 ? { email: 'Ada@x' } : (table) => eq(table.email, 'Ada@x'),
+        }),
+    ],
+    [
+      'a relational orderBy',
+      () => db.query.users.findMany({ orderBy: isVersion1 ? { email: 'asc' } : asc(users.email) }),
+    ],
     [
       'a nested where',
-      () => db.query.users.findMany({ with: { posts: { where: ilike(posts.body, 'f%') } } }),
+      () =>
+        db.query.users.findMany({ with: { posts: { where: filter((table) => ilike(table.body, 'f%')) } } }),
     ],
     [
       'a nested orderBy',
       () => db.query.users.findMany({ with: { posts: { orderBy: (table) => table.body } } }),
     ],
     ['extras', () => db.query.users.findMany({ extras: { upper: sql`upper(${users.email})`.as('upper') } })],
+    ...when(
+      isVersion1,
+      [
+        'a filter through a relation',
+        () => db.query.posts.findMany({ where: { author: { email: { in: ['a'] } } } }),
+      ],
+      [
+        'orderBy a renamed column',
+        () => ((a) => db.select({ a }).from(users).orderBy(a))(users.email.as('b')),
+      ],
+    ),
+    ...when(isVersion1 && isPostgres, [
+      'a tagged query',
+      () => db.dialect['_sqlToQuery'](eq(users.email, sql`'a'`)),
+    ]),
     ['matches without search', () => matches(users.ssn, '1'), /search option/],
     ['matches on a plain column', () => matches(users.name, 'ada'), /sealedText/],
     ['matches without a value', () => matches(users.email, undefined), /isNull/],
@@ -355,25 +457,40 @@ describe('searches', () => {
 
   test('a search uses the index that drizzle-kit made', async () => {
     await db.insert(users).values(manyEmails.map((each) => ({ email: each })));
-    await rows('ANALYZE users');
+    await exec(isMysql ? 'ANALYZE TABLE users' : 'ANALYZE users');
     const query = all().where(matches(users.email, 'user7@x')).toSQL();
-    expect(await plan(query.sql, query.params)).toMatch(/Index Scan (?:using|on) users_email/);
+    expect(await planOf(database, query.sql, query.params)).toMatch(
+      /(?:Index Scan (?:using|on)|SEARCH .*INDEX|range) users_email/,
+    );
+    expect(await db.$count(users, matchesAny(users.email, manyEmails))).toBe(manyEmails.length);
   });
 
   test('UNIQUE holds across a rotation of the data key', async () => {
     const later = usersWith(emailColumn({ serializer: rotated }));
     await expect(db.insert(later).values({ email: 'ADA@x' })).rejects.toMatchObject({
-      cause: { code: '23505' },
+      cause: { message: expect.stringMatching(/unique|duplicate/i) },
     });
   });
 
   test.each([
     ['readPlaintext', { readPlaintext: true }],
+    [
+      'five search keys',
+      {
+        search: {
+          ...search,
+          keys: new Keyring([...[...'abcd'].map((name) => generateKey(name)), searchKey]),
+        },
+      },
+    ],
     ['two search keys', { search: { ...search, keys: bothSearchKeys } }],
   ])('with %s, a search finds all rows and an upsert is refused', async (_name, options) => {
     const table = usersWith(emailColumn(options));
-    const odd = 'n"e\\w,{@x';
-    if (options.readPlaintext) await rows('INSERT INTO users (email) VALUES ($1)', [odd]);
+    const odd = 'n"e\\w,{%é@x';
+    if (options.readPlaintext)
+      await unsealed()
+        .insert(users)
+        .values({ email: sql`${odd}` });
     else await db.insert(table).values({ email: odd });
     const found = await db
       .select()
@@ -381,8 +498,9 @@ describe('searches', () => {
       .where(matchesAny(table.email, ['ada@x', odd.toUpperCase()]))
       .orderBy(table.id);
     expect(found).toMatchObject([{ email: 'Ada@x' }, { email: odd }]);
+    await refuses(() => insertNew(table, { email: odd }, table.email), /could miss/);
     await refuses(
-      () => db.insert(table).values({ email: odd }).onConflictDoNothing({ target: table.email }),
+      () => upsert(db.insert(table).values({ email: odd }), table.email, { name: 'n' }),
       /could miss/,
     );
   });
@@ -396,27 +514,34 @@ test.each([
     (column) => column.$defaultFn(() => sql`'plain'`),
     /what SQL puts in it/,
   ],
-  ['unique()', (column) => column.unique(), /searchTerm/],
+  ['unique()', (column) => column.unique(), /searchTerm.*operations.md#add-search-to-an-encrypted-column/],
   [
     'a unique constraint',
     (column) => column,
     /searchTerm/,
     (table) => [unique().on(table.name, table.email)],
   ],
-  ['an array', (column) => column.array(), /array/],
+  ...when(isPostgres, ['an array', (column) => column.array(), /array/]),
+  ...when(kind === 'sqlite', [
+    "another database's type",
+    () => sealedText('email', email),
+    /with sealedSqliteText/,
+  ]),
 ])('a column with %s is refused', (_name, declare, message, constraints) => {
-  const table = pgTable('users', { name: text(), email: declare(sealedText('email', email)) }, constraints);
+  const table = tableOf('users', { name: text(), email: declare(encrypted('email', email)) }, constraints);
   return refuses(() => db.insert(table).values({ name: 'n' }), message);
 });
 
 test("a tenant's keys work once they are loaded", async () => {
   const { tenants, current, options } = tenancy();
   const table = usersWith(emailColumn(options));
-  const find = db
-    .select({ id: table.id, email: table.email })
-    .from(table)
-    .where(matches(table.email, sql.placeholder('e')))
-    .prepare('tenant');
+  const find = prepared(
+    db
+      .select({ id: table.id, email: table.email })
+      .from(table)
+      .where(matches(table.email, sql.placeholder('e'))),
+    'tenant',
+  );
   await refuses(() => db.insert(table).values({ email: 'a' }), /tenants\.load/);
   for (const [tenant, id] of [
     ['acme', 3],
@@ -435,20 +560,24 @@ test('a prepared statement with its values in it works for the tenant that runs 
   const column = emailColumn(options);
   const table = usersWith(column);
   await tenants.load((current.tenant = 'preparer'), { create: true });
-  const add = db.insert(table).values({ email: 'a' }).prepare('add literal');
-  const change = db.update(table).set({ email: 'b' }).where(matches(table.email, 'A')).prepare('set literal');
-  const find = db
-    .select({ id: table.id })
-    .from(table)
-    .where(matchesAny(table.email, ['B']))
-    .prepare('find literal');
+  const add = prepared(db.insert(table).values({ email: 'a' }), 'add literal');
+  const change = prepared(
+    db.update(table).set({ email: 'b' }).where(matches(table.email, 'A')),
+    'set literal',
+  );
+  const find = prepared(
+    db
+      .select({ id: table.id })
+      .from(table)
+      .where(matchesAny(table.email, ['B'])),
+    'find literal',
+  );
   for (const [tenant, id] of [
     ['acme', 3],
     ['bolt', 4],
   ]) {
     await tenants.load((current.tenant = tenant), { create: true });
-    const held = async () =>
-      column.open((await rows('SELECT email FROM users WHERE id = $1', [id]))[0].email);
+    const held = async () => column.open((await rows(`SELECT email FROM users WHERE id = ${id}`))[0].email);
     await add.execute();
     expect(await held()).toBe('a');
     await change.execute();
@@ -459,6 +588,122 @@ test('a prepared statement with its values in it works for the tenant that runs 
 
 test('a search works with its parameters in the text, and in a database that is not sealed', async () => {
   const bob = matches(users.email, 'BOB@x');
-  expect(await drizzle(pool).select().from(users).where(bob)).toMatchObject([{ id: 2 }]);
+  expect(await unsealed().select().from(users).where(bob)).toMatchObject([{ id: 2 }]);
   expect(await all().where(sql`${bob}`.inlineParams())).toMatchObject([{ id: 2 }]);
 });
+
+test('with writePlaintext, values are written and found as plain text', async () => {
+  const table = usersWith(emailColumn({ readPlaintext: true, writePlaintext: true }));
+  await db.insert(table).values({ email: 'New@x' });
+  expect((await wholeTable())[2].email).toBe('New@x');
+  expect(await db.$count(table, matchesAny(table.email, ['New@x', 'bob@x']))).toBe(2);
+});
+
+describe('sealDatabase', () => {
+  const comparing = (given) => () =>
+    given
+      .select()
+      .from(users)
+      .where(eq(users.email, sql`'a'`));
+
+  test('can be called again, and reaches the replicas', async () => {
+    expect(sealDatabase(db)).toBe(db);
+    await refuses(comparing(db));
+    await refuses(comparing(sealDatabase(core.withReplicas(unsealed(), [unsealed()]))));
+  });
+
+  test('refuses what is no database', () =>
+    refuses(() => sealDatabase({ dialect: {} }), /as drizzle\(\) returns it/));
+
+  /** Stands for a version that builds a part of its queries in another method. */
+  const bypassing = (name) => (dialect) => {
+    const method = dialect[name];
+    Object.defineProperty(dialect, name, { get: () => method, set() {}, configurable: true });
+  };
+  test.each([
+    ['lacks a method', (dialect) => (dialect.buildSelection = undefined), /has no buildSelection/],
+    ['writes queries elsewhere', bypassing('sqlToQuery'), /insert is not encrypted/],
+    ['builds inserts elsewhere', bypassing('buildInsertQuery'), /insert is not checked/],
+    ['builds updates elsewhere', bypassing('buildUpdateSet'), /update is not checked/],
+  ])('refuses a version that %s, and no value is written', async (_name, change, message) => {
+    const other = unsealed();
+    change(other.dialect);
+    await refuses(() => sealDatabase(other), message);
+    await refuses(() => other.insert(users).values({ email: 'a' }), /sealDatabase/);
+  });
+});
+
+describe('columnsOf', () => {
+  const places = (columns) => columns.map(({ table, column, primaryKey }) => [table, column, primaryKey]);
+
+  test('lists each column once, from the database and from the schema at any depth', () => {
+    const pairs = tableOf(
+      'pairs',
+      { a: integer('first'), b: integer(), c: encrypted('third', ssn) },
+      (table) => [core.primaryKey({ columns: [table.a, table.b] })],
+    );
+    const columns = columnsOf(db, { addresses, writer: alias(users, 'writer'), more: { list: [pairs] } });
+    expect(places(columns).toSorted()).toEqual([
+      ['pairs', 'third', ['first', 'b']],
+      ['posts', 'body', ['id']],
+      ['users', 'email', ['id']],
+      ['users', 'ssn_cell', ['id']],
+    ]);
+    expect(columns[0].db).toBe(client);
+  });
+
+  test('gives entries that keyUsage and migrate take', async () => {
+    const [location] = columnsOf(unsealed(), [usersWith(emailColumn({ serializer: rotated }))], pool);
+    expect(await location.sealed.keyUsage(location)).toEqual({ k1: 2 });
+    await location.sealed.migrate(location);
+    expect(await location.sealed.keyUsage(location)).toEqual({ k2: 2 });
+  });
+
+  test("uses the database's casing", () => {
+    const create = isVersion1 ? core.snakeCase.table : tableOf;
+    const table = create('a', { userId: integer(), c: encrypted('c', ssn) }, ({ userId }) => [
+      core.primaryKey({ columns: [userId] }),
+    ]);
+    expect(places(columnsOf(unsealed({ casing: 'snake_case' }), [table]))).toEqual([['a', 'c', ['user_id']]]);
+  });
+
+  if (kind !== 'sqlite') {
+    test('tells tables of one name apart by their schemas', () => {
+      const inSchema = (name) =>
+        (core.pgSchema ?? core.mysqlSchema)(name).table('t', { id: idColumn(), c: encrypted('c', ssn) });
+      expect(columnsOf(unsealed(), ['a', 'b'].map(inSchema))).toMatchObject([
+        { schema: 'a' },
+        { schema: 'b' },
+      ]);
+    });
+  }
+
+  test.each([
+    ['no tables', undefined, /found no encrypted column/],
+    [
+      'a table without a key',
+      { users, logs: tableOf('logs', { c: encrypted('c', ssn) }) },
+      /needs a primary key/,
+    ],
+  ])('refuses %s', (_name, given, message) => refuses(() => columnsOf(unsealed(), given), message));
+});
+
+if (kind === 'sqlite') {
+  test('a synchronous driver writes, searches and refuses without a promise', async () => {
+    const { Database } = await (await import('sql.js')).default();
+    const driver = await import('drizzle-orm/sql-js');
+    const memory = new Database();
+    for (const statement of await creationOf(schema)) memory.exec(statement);
+    const sync = sealDatabase(driver.drizzle(memory, relating(schema)));
+    sync.transaction((tx) => void tx.insert(users).values({ email: 'Ada@x' }).run());
+    upsert(sync.insert(users).values({ email: 'ADA@x' }), users.email, { ssn: '1' }).run();
+    const find = sync
+      .select()
+      .from(users)
+      .where(matches(users.email, sql.placeholder('e')))
+      .prepare();
+    expect(find.all({ e: 'ada@x' })).toEqual([{ id: 1, name: null, email: 'Ada@x', ssn: '1' }]);
+    expect(email.openSync(memory.exec('SELECT email FROM users')[0].values[0][0])).toBe('Ada@x');
+    expect(() => sync.select().from(users).where(eq(users.email, 'a')).all()).toThrow(/is encrypted/);
+  });
+}

@@ -1,30 +1,28 @@
-// The column type, and the conditions that search it.
-import {
-  type AnyColumn,
-  Column,
-  type GetColumnData,
-  Param,
-  Placeholder,
-  type SQL,
-  is,
-  sql,
-} from 'drizzle-orm';
-import { type ConvertCustomConfig, type PgCustomColumnBuilder, customType } from 'drizzle-orm/pg-core';
+// The column types. They encrypt only inside a query that `sealDatabase` has checked.
+import { type MySqlCustomColumnBuilder, customType as mysqlType } from 'drizzle-orm/mysql-core';
+import { type PgCustomColumnBuilder, customType as postgresType } from 'drizzle-orm/pg-core';
+import { type SQLiteCustomColumnBuilder, customType as sqliteType } from 'drizzle-orm/sqlite-core';
 import { quote, usageError } from '../../base/errors.js';
-import { TERM_LENGTH } from '../../columns/cell.js';
+import { type Dialect, mysql, postgres, sqlite } from '../../columns/dialects.js';
 import { checkSealedColumn } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
+import { configOf } from './internals.js';
 
 /** Registered, since a framework may load the schema and the database with different copies of this module. */
 const SEALING = Symbol.for('sealpack.drizzle.sealing');
 const DEFERRED = Symbol.for('sealpack.drizzle.deferred');
 
-/** What a Drizzle column of `sealedText` carries. Rollup would take the flag of an object literal for a constant. */
+export const COLUMN_TYPES = { postgres: 'sealedText', sqlite: 'sealedSqliteText', mysql: 'sealedMysqlText' };
+
+/** What an encrypted Drizzle column carries. Rollup would take the flag of an object literal for a constant. */
 export class Sealing {
   /** Set while a query that passed the checks is being turned into text. No other query may write a cell. */
   isChecked = false;
 
-  constructor(readonly column: SealedColumn) {}
+  constructor(
+    readonly column: SealedColumn,
+    readonly dialect: Dialect,
+  ) {}
 }
 
 /** A parameter that is made each time that its query runs. A prepared statement outlasts a tenant's request, and keys. */
@@ -43,13 +41,40 @@ export function isDeferred(parameter: unknown): parameter is Deferred {
   return Object(parameter)[DEFERRED] === true;
 }
 
-/** Follows the column where a search looks for rows that are not yet sealed. */
-export const UNSEALED = '/* unsealed */';
-
 export function sealingOf(candidate: unknown): Sealing | undefined {
-  if (!is(candidate, Column)) return undefined;
-  return (candidate as { config?: { fieldConfig?: { [SEALING]?: Sealing } } }).config?.fieldConfig?.[SEALING];
+  return configOf(candidate)?.[SEALING] as Sealing | undefined;
 }
+
+export function sealedColumn(dialect: Dialect, name: string, column: SealedColumn): never {
+  const owner = COLUMN_TYPES[dialect.name];
+  if (typeof name !== 'string')
+    throw usageError(`${owner} takes the column's name in SQL, then a SealedColumn.`);
+  checkSealedColumn(column, owner);
+  const sealing = new Sealing(column, dialect);
+  const type = { postgres: postgresType, sqlite: sqliteType, mysql: mysqlType }[dialect.name]({
+    // MySQL's text holds 64 KB, and without strict mode it cuts a longer cell short.
+    dataType: () => (dialect === mysql ? 'longtext' : 'text'),
+    fromDriver: (cell: string) => column.openSync(cell),
+    toDriver(value: unknown) {
+      if (sealing.isChecked) return new Deferred(() => column.sealSync(value));
+      throw usageError(
+        `Column ${quote(column.name)} is encrypted, and this database does not check its queries for that. ` +
+          'Create it with sealDatabase(drizzle(...)).',
+      );
+    },
+  });
+  return type(name, { [SEALING]: sealing }) as never;
+}
+
+/** Drizzle's own type for this takes other parameters in 1.0 than in 0.45. This one fits both. */
+type Config<Name, T, ColumnType> = {
+  name: Name;
+  dataType: 'custom';
+  columnType: ColumnType;
+  data: T;
+  driverParam: string;
+  enumValues: undefined;
+};
 
 /**
  * A `text` column of PostgreSQL whose values are encrypted. The database must go through `sealDatabase`.
@@ -59,86 +84,22 @@ export function sealingOf(candidate: unknown): Sealing | undefined {
 export function sealedText<Name extends string, T>(
   name: Name,
   column: SealedColumn<T>,
-): PgCustomColumnBuilder<ConvertCustomConfig<Name, { data: T; driverData: string }>> {
-  if (typeof name !== 'string')
-    throw usageError("sealedText takes the column's name in SQL, then a SealedColumn.");
-  checkSealedColumn(column, 'sealedText');
-  const sealing = new Sealing(column);
-  const type = customType({
-    dataType: () => 'text',
-    fromDriver: (cell: string) => column.openSync(cell),
-    toDriver(value: T) {
-      if (sealing.isChecked) return new Deferred(() => column.sealSync(value));
-      throw usageError(
-        `Column ${quote(column.name)} is encrypted, and this database does not check its queries for that. ` +
-          'Make it with sealDatabase(drizzle(...)).',
-      );
-    },
-  });
-  return type(name, { [SEALING]: sealing });
+): PgCustomColumnBuilder<Config<Name, T, 'PgCustomColumn'>> {
+  return sealedColumn(postgres, name, column);
 }
 
-function searchableColumn(column: unknown, owner: string): SealedColumn {
-  const sealed = sealingOf(column)?.column;
-  if (!sealed) throw usageError(`${owner} takes a column that sealedText made.`);
-  if (sealed.isSearchable) return sealed;
-  throw usageError(`Column ${quote(sealed.name)} cannot be searched. Give it the search option.`);
+/** `sealedText` for a `sqliteTable`. */
+export function sealedSqliteText<Name extends string, T>(
+  name: Name,
+  column: SealedColumn<T>,
+): SQLiteCustomColumnBuilder<Config<Name, T, 'SQLiteCustomColumn'>> {
+  return sealedColumn(sqlite, name, column);
 }
 
-/**
- * The search term at the start of each cell, for an index.
- *
- * @example uniqueIndex('users_email').on(searchTerm(table.email))
- */
-export function searchTerm(column: AnyColumn): SQL {
-  searchableColumn(column, 'searchTerm');
-  return sql`substr(${column}, 1, ${sql.raw(String(TERM_LENGTH))})`;
-}
-
-/** Written out, since drivers differ in how they send an array. */
-function arrayLiteral(texts: readonly string[]): string {
-  return `{${texts.map((text) => `"${text.replace(/["\\]/g, '\\$&')}"`).join(',')}}`;
-}
-
-/** The terms are made when the query runs, under the keys that apply then. */
-function search(
-  column: AnyColumn,
-  sealed: SealedColumn,
-  given: unknown,
-  valuesOf: (given: unknown) => unknown[],
-): SQL {
-  function parameter(textsOf: (value: unknown) => string[]): Param {
-    function mapToDriverValue(value: unknown): unknown {
-      const make = (): string => arrayLiteral(valuesOf(value).flatMap(textsOf));
-      return sealingOf(column)!.isChecked ? new Deferred(make) : make();
-    }
-    return new Param(given, { mapToDriverValue });
-  }
-  const byTerm = sql`${searchTerm(column)} = any(${parameter((value) => sealed.searchTermsSync(value))}::text[])`;
-  if (!sealed.readsPlaintext) return byTerm;
-  const plaintexts = parameter((value) => sealed.plaintextsOf(value));
-  return sql`(${byTerm} or ${column} ${sql.raw(UNSEALED)} = any(${plaintexts}::text[]))`;
-}
-
-/** Takes the place of `eq` for an encrypted column, also in relational queries. */
-export function matches<C extends AnyColumn>(column: C, value: GetColumnData<C, 'raw'> | Placeholder): SQL {
-  const sealed = searchableColumn(column, 'matches');
-  if (value === null || value === undefined)
-    throw usageError('matches needs a value. To find rows without one, use isNull.');
-  return search(column, sealed, value, (one) => [one]);
-}
-
-/** Takes the place of `inArray` for an encrypted column. */
-export function matchesAny<C extends AnyColumn>(
-  column: C,
-  values: readonly GetColumnData<C, 'raw'>[] | Placeholder,
-): SQL {
-  const sealed = searchableColumn(column, 'matchesAny');
-  if (!is(values, Placeholder)) checkedArray(values);
-  return search(column, sealed, values, checkedArray);
-}
-
-function checkedArray(values: unknown): unknown[] {
-  if (Array.isArray(values)) return values;
-  throw usageError('matchesAny takes an array of values.');
+/** `sealedText` for a `mysqlTable`. The column's type is `longtext`. */
+export function sealedMysqlText<Name extends string, T>(
+  name: Name,
+  column: SealedColumn<T>,
+): MySqlCustomColumnBuilder<Config<Name, T, 'MySqlCustomColumn'>> {
+  return sealedColumn(mysql, name, column);
 }

@@ -1,107 +1,103 @@
 // Drizzle shows a column type one value and no query. So the checks sit on the dialect, which writes every query
 // of one database, those of its transactions too.
-import { Param, Placeholder, SQL, type StringChunk, type Table, is, sql } from 'drizzle-orm';
-import { usageError } from '../../base/errors.js';
-import { TERM_LENGTH } from '../../columns/cell.js';
-import { cannotWriteSql } from '../../columns/refusals.js';
-import { type Sealing, isDeferred, sealingOf } from './column.js';
-import { type TableColumn, sealedColumnsOf } from './tables.js';
-import { checkUses, misused } from './uses.js';
+import { Param, Placeholder, SQL, StringChunk, type Table, eq, is, isSQLWrapper, sql } from 'drizzle-orm';
+import { mysqlTable } from 'drizzle-orm/mysql-core';
+import { pgTable } from 'drizzle-orm/pg-core';
+import { sqliteTable } from 'drizzle-orm/sqlite-core';
+import type { Dialect } from '../../columns/dialects.js';
+import { cannotWriteSql, unfitColumn } from '../../columns/refusals.js';
+import type { SealedColumn } from '../../columns/sealed-column.js';
+import { isDeferred, sealedColumn, sealingOf } from './column.js';
+import { type Query, type QueryWriter, textOf, unknownVersion, writerOf } from './internals.js';
+import { type TableColumn, checkDialect, sealedColumnsOf } from './tables.js';
+import { checkUses, checkWholeRows, sealedIn } from './uses.js';
 
-interface Insert {
-  table: Table;
-  values: Record<string, unknown>[] | object;
-  onConflict?: SQL;
-}
-
-interface Select {
-  fields: object;
-  fieldsFlat?: { field: unknown }[];
-  distinct?: boolean | object;
-  setOperators: { type: string; isAll: boolean; orderBy?: unknown[] }[];
-}
-
-interface Query {
-  sql: string;
-  params: unknown[];
-}
-
-interface Dialect {
-  sqlToQuery(query: SQL, source?: 'indexes'): Query;
-  buildSelectQuery(select: Select): SQL;
-  buildInsertQuery(insert: Insert): SQL;
-  buildUpdateSet(table: Table, set: Record<string, unknown>): SQL;
-  buildSelection(fields: { field: unknown }[], options?: object): SQL;
-}
-
-const HOOKED = [
-  'sqlToQuery',
-  'buildSelectQuery',
-  'buildInsertQuery',
-  'buildUpdateSet',
-  'buildSelection',
-] as const;
 const IS_SEALED = Symbol.for('sealpack.drizzle.database');
 
 /**
- * Makes a database refuse each query that would store plaintext in a `sealedText` column, or would compare its
- * cells. Returns the same database.
+ * Makes a database refuse each query that would store plaintext in an encrypted column, or would compare its
+ * ciphertext. Returns the same database.
  *
- * @example const db = sealDatabase(drizzle(pool, { schema }));
+ * @example const db = sealDatabase(drizzle({ client: pool }));
  */
 export function sealDatabase<Database extends { select: unknown; insert: unknown }>(db: Database): Database {
-  const dialect = (db as { dialect?: Dialect } | undefined)?.dialect;
-  const isPostgres = 'refreshMaterializedView' in Object(db);
-  // Version 1 has other relational queries.
-  const isVersion1 = 'relations' in Object((db as { _?: object } | undefined)?._);
-  if (!dialect || !isPostgres || isVersion1 || HOOKED.some((name) => typeof dialect[name] !== 'function')) {
-    throw usageError(
-      'sealDatabase takes a PostgreSQL database of drizzle-orm 0.45, as drizzle(pool) returns it.',
-    );
+  const { writer, dialect } = writerOf(db, 'sealDatabase');
+  for (const replica of Object(db).$replicas ?? []) sealDatabase(replica);
+  if (IS_SEALED in writer) return db;
+  const hooks = checking(writer, dialect);
+  const own = Object.getOwnPropertyDescriptors(writer);
+  Object.assign(writer, hooks);
+  try {
+    probe(db as never, dialect);
+  } catch (error) {
+    // Without the hooks, the columns refuse every value.
+    for (const name of Object.keys(hooks)) Reflect.deleteProperty(writer, name);
+    Object.defineProperties(writer, own);
+    throw error;
   }
-  if (IS_SEALED in dialect) return db;
-  const plain = Object.fromEntries(
-    HOOKED.map((name) => [name, dialect[name].bind(dialect)]),
-  ) as unknown as Dialect;
-  Object.assign(dialect, checkedDialect(plain), { [IS_SEALED]: true });
+  Object.assign(writer, { [IS_SEALED]: true });
   return db;
 }
 
-function checkedDialect(plain: Dialect): Dialect {
+function checking(writer: QueryWriter, dialect: Dialect): Partial<QueryWriter> {
+  const {
+    sqlToQuery,
+    _sqlToQuery: toTagged,
+    buildSelectQuery,
+    buildSelection,
+    buildInsertQuery,
+    buildUpdateSet,
+  } = writer;
   /** With columns as bare names. */
-  const textOf = (chunk: unknown): string => plain.sqlToQuery(sql`${chunk}`, 'indexes').sql.trim();
+  const render = (chunk: unknown): string => sqlToQuery.call(writer, sql`${chunk}`, 'indexes').sql.trim();
 
-  function checkWritten(value: unknown, { column, sealed }: TableColumn): void {
-    if (value === undefined || (is(value, Param) && sealingOf(value.encoder)?.column === sealed)) return;
-    const name = textOf(column);
-    const text = is(value, SQL) ? textOf(value).replace(/^"?excluded"?\./i, 'excluded.') : '';
-    const isSafe =
-      /^(?:null|default)$/i.test(text) ||
-      [name, name.slice(1, -1)].some((form) => text === `excluded.${form}`);
-    if (!isSafe) throw cannotWriteSql(sealed);
+  function checked(query: SQL, write: () => Query): Query {
+    const sealings = checkUses(query);
+    for (const sealing of sealings) checkDialect(sealing, dialect);
+    try {
+      for (const sealing of sealings) sealing.isChecked = true;
+      const written = write();
+      return { ...written, params: madeOnEachRead(written.params.map(withOwnEncoder)) };
+    } finally {
+      for (const sealing of sealings) sealing.isChecked = false;
+    }
   }
 
-  /** Cells never conflict, and their terms do. Drizzle has the target as text: the names, joined by commas. */
-  function withTermsAsTarget(onConflict: SQL, columns: readonly TableColumn[]): SQL {
-    const [opening, target, ...rest] = onConflict.queryChunks;
-    if (!is(target, SQL)) return onConflict;
-    const names = (target.queryChunks[0] as StringChunk).value.join('');
-    const expressions = names.replace(/"(?:[^"]|"")*"/g, (name) => {
-      const found = columns.find(({ column }) => textOf(column) === name);
+  /** The only SQL that may be written is NULL, the default, and an upsert's own new value. Returns that as text. */
+  function writableSql(value: unknown, { column, sealed }: TableColumn): SQL | undefined {
+    if (!isSQLWrapper(value) || is(value, Placeholder)) return undefined;
+    if (is(value, Param) && sealingOf(value.encoder)?.column === sealed) return undefined;
+    const name = render(column);
+    const text = is(value, SQL) ? render(value) : '';
+    const copied = /^(?:"?excluded"?\.(.*)|values\((.*)\))$/is.exec(text)?.[dialect.name === 'mysql' ? 2 : 1];
+    const isSafe = /^(?:null|default)$/i.test(text) || copied === name || copied === name.slice(1, -1);
+    if (!isSafe) throw cannotWriteSql(sealed);
+    return sql.raw(text);
+  }
+
+  /** Cells never conflict, and their blind indexes do. */
+  function withBlindTarget(clause: SQL, columns: readonly TableColumn[]): SQL {
+    const [opening, target, ...rest] = clause.queryChunks;
+    if (!is(target, SQL)) return clause;
+    function partFor(name: string): string {
+      const found = columns.find(({ column }) => render(column) === name);
       found?.sealed.checkConflictTarget();
-      return found ? `substr(${name}, 1, ${TERM_LENGTH})` : name;
-    });
-    return new SQL([opening, sql.raw(expressions), ...rest]);
+      return found ? dialect.blindIndex(name) : name;
+    }
+    // SQLite's dialect has the target as a list of columns, and PostgreSQL's as their names joined by commas.
+    const list = target.queryChunks.find(Array.isArray);
+    const parts = list
+      ? list.map((part) => (sealingOf(part) ? sql.raw(partFor(render(part))) : part))
+      : sql.raw(textOf(target.queryChunks[0] as StringChunk).replace(/"(?:[^"]|"")*"/g, partFor));
+    return new SQL([opening, parts, ...rest]);
   }
 
   return {
-    sqlToQuery(query, source) {
-      const rendered = whileChecked(checkUses(query), () => plain.sqlToQuery(query, source));
-      return { ...rendered, params: madeOnEachRead(rendered.params.map(withOwnEncoder)) };
-    },
+    sqlToQuery: (query, source) => checked(query, () => sqlToQuery.call(writer, query, source)),
+    ...(toTagged && { _sqlToQuery: (query) => checked(query, () => toTagged.call(writer, query)) }),
     buildSelectQuery(select) {
       checkWholeRows(select);
-      return plain.buildSelectQuery(select);
+      return buildSelectQuery.call(writer, select);
     },
     buildSelection(fields, options) {
       // In a query on one table, Drizzle is about to turn these columns into bare names.
@@ -109,32 +105,36 @@ function checkedDialect(plain: Dialect): Dialect {
         if (is(field, SQL)) checkUses(field);
         else if (is(field, SQL.Aliased)) checkUses(field.sql);
       }
-      return plain.buildSelection(fields, options);
+      return buildSelection.call(writer, fields, options);
     },
     buildInsertQuery(insert) {
       const { table, values, onConflict } = insert;
-      const columns = sealedColumnsOf(table);
+      const columns = sealedColumnsOf(table, dialect);
       for (const column of columns) {
         if (!Array.isArray(values)) throw cannotWriteSql(column.sealed);
-        for (const row of values) checkWritten(row[column.key], column);
+        for (const row of values) writableSql(row[column.key], column);
+        // MySQL's upsert names no target: any unique index can be the one that is meant.
+        if (dialect.name === 'mysql' && column.isUnique && (onConflict || insert.ignore))
+          column.sealed.checkConflictTarget();
       }
-      if (!onConflict || columns.length === 0) return plain.buildInsertQuery(insert);
-      return plain.buildInsertQuery({ ...insert, onConflict: withTermsAsTarget(onConflict, columns) });
+      const copied = !Array.isArray(values) && !is(values, SQL) && sealedIn(values._.selectedFields);
+      if (copied)
+        throw unfitColumn(copied, 'cannot be copied by SQL. Select its values, and then insert them.');
+      if (!onConflict || columns.length === 0 || dialect.name === 'mysql')
+        return buildInsertQuery.call(writer, insert);
+      const clauses = [onConflict].flat().map((clause) => withBlindTarget(clause, columns));
+      return buildInsertQuery.call(writer, {
+        ...insert,
+        onConflict: Array.isArray(onConflict) ? clauses : clauses[0],
+      });
     },
     buildUpdateSet(table, set) {
-      for (const column of sealedColumnsOf(table)) checkWritten(set[column.key], column);
-      return plain.buildUpdateSet(table, set);
+      const written = { ...set };
+      for (const column of sealedColumnsOf(table, dialect))
+        written[column.key] = writableSql(set[column.key], column) ?? set[column.key];
+      return buildUpdateSet.call(writer, table, written);
     },
   };
-}
-
-function whileChecked<T>(sealings: Set<Sealing>, render: () => T): T {
-  for (const sealing of sealings) sealing.isChecked = true;
-  try {
-    return render();
-  } finally {
-    for (const sealing of sealings) sealing.isChecked = false;
-  }
 }
 
 /** Drizzle reads a statement's parameters anew each time that it runs. */
@@ -153,15 +153,45 @@ function withOwnEncoder(parameter: unknown): unknown {
   return new Param(parameter.value, { mapToDriverValue: (value) => sealed.sealSync(value ?? null) });
 }
 
-/** DISTINCT, and each set operation but UNION ALL, compare all that is selected. */
-function checkWholeRows({ fieldsFlat, fields, distinct, setOperators }: Select): void {
-  for (const { orderBy } of setOperators) checkUses(orderBy);
-  if (distinct !== true && setOperators.every(({ type, isAll }) => type === 'union' && isAll)) return;
-  const selected = fieldsFlat?.map(({ field }) => field) ?? Object.values(fields);
-  // A selection has tables or groups of fields, and those have columns.
-  const sealing = selected
-    .flatMap((field) => [field, ...Object.values(Object(field))])
-    .map(sealingOf)
-    .find(Boolean);
-  if (sealing) throw misused(sealing.column);
+interface Builder {
+  toSQL(): Query;
+}
+
+interface Probed {
+  insert(table: Table): { values(row: object): Builder };
+  update(table: Table): { set(row: object): Builder };
+  select(): { from(table: Table): { where(condition: SQL): Builder } };
+}
+
+/** Builds a few queries, and runs none, to see that this version of Drizzle passes them through the hooks. */
+function probe(db: Probed, dialect: Dialect): void {
+  const unused = (): void => {};
+  const column = { name: 'probe', seal: unused, open: unused, searchTerms: unused, sealSync: () => 'cell' };
+  const table = { postgres: pgTable, sqlite: sqliteTable, mysql: mysqlTable }[dialect.name]('probe', {
+    a: sealedColumn(dialect, 'a', column as unknown as SealedColumn),
+  });
+  const cases: [what: string, build: () => Builder, outcome: string][] = [
+    ['an insert is not encrypted', () => db.insert(table).values({ a: 'text' }), 'cell'],
+    ['an update is not encrypted', () => db.update(table).set({ a: 'text' }), 'cell'],
+    ['an insert is not checked', () => db.insert(table).values({ a: sql`1` }), 'ERR_USAGE'],
+    ['an update is not checked', () => db.update(table).set({ a: sql`1` }), 'ERR_USAGE'],
+    [
+      'a filter is not checked',
+      () =>
+        db
+          .select()
+          .from(table)
+          .where(eq(table.a, sql`1`)),
+      'ERR_USAGE',
+    ],
+  ];
+  for (const [what, build, expected] of cases) {
+    let outcome: unknown;
+    try {
+      outcome = build().toSQL().params.join();
+    } catch (error) {
+      outcome = Object(error).code;
+    }
+    if (outcome !== expected) throw unknownVersion(what);
+  }
 }

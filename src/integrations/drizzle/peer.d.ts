@@ -17,6 +17,8 @@ declare module 'drizzle-orm' {
     readonly name: string;
     readonly primary: boolean;
     readonly isUnique: boolean;
+    readonly notNull: boolean;
+    readonly isAlias?: boolean;
     readonly default: unknown;
     readonly generated: unknown;
     defaultFn: (() => unknown) | undefined;
@@ -28,7 +30,8 @@ declare module 'drizzle-orm' {
     protected brand: 'Table';
   }
   export class StringChunk {
-    readonly value: string[];
+    constructor(value: string);
+    readonly value: string | string[];
     protected brand: 'StringChunk';
   }
   export class Param {
@@ -49,8 +52,9 @@ declare module 'drizzle-orm' {
     readonly _: { sql: SQL; isWith: boolean };
   }
   export function is<T>(value: unknown, type: abstract new (...parameters: never[]) => T): value is T;
-  export function isSQLWrapper(value: unknown): value is { getSQL(): SQL };
+  export function isSQLWrapper(value: unknown): boolean;
   export function getTableColumns(table: Table): Record<string, Column>;
+  export function eq(left: Column, right: unknown): SQL;
   export const sql: {
     (strings: TemplateStringsArray, ...parameters: unknown[]): SQL;
     raw(text: string): SQL;
@@ -60,19 +64,47 @@ declare module 'drizzle-orm' {
 declare module 'drizzle-orm/pg-core' {
   import type { Column, Table } from 'drizzle-orm';
 
-  export type ConvertCustomConfig<Name, Values> = [Name, Values];
+  export class PgDialect {
+    protected brand: 'Dialect';
+  }
   export interface PgCustomColumnBuilder<Config> {
     readonly config?: Config;
   }
-  export function customType<_Values>(type: {
+  export function pgTable<Key extends string>(
+    name: string,
+    columns: Record<Key, unknown>,
+  ): Table & Record<Key, Column>;
+  export function customType(type: {
     dataType(): string;
     toDriver(value: never): unknown;
     fromDriver(value: never): unknown;
-  }): (name: string, config: object) => never;
+  }): (name: string, config: object) => unknown;
   export function getTableConfig(table: Table): {
+    schema?: string;
+    columns: Column[];
     primaryKeys: { columns: Column[] }[];
     foreignKeys: { reference(): { columns: Column[]; foreignColumns: Column[] } }[];
     uniqueConstraints: { columns: Column[] }[];
-    indexes: { config: { unique: boolean; columns: { name?: string }[] } }[];
+    indexes: { config: { unique: boolean; columns: unknown[] } }[];
   };
+}
+
+declare module 'drizzle-orm/sqlite-core' {
+  export {
+    type PgCustomColumnBuilder as SQLiteCustomColumnBuilder,
+    PgDialect as SQLiteDialect,
+    customType,
+    getTableConfig,
+    pgTable as sqliteTable,
+  } from 'drizzle-orm/pg-core';
+}
+
+declare module 'drizzle-orm/mysql-core' {
+  export {
+    type PgCustomColumnBuilder as MySqlCustomColumnBuilder,
+    PgDialect as MySqlDialect,
+    customType,
+    getTableConfig,
+    pgTable as mysqlTable,
+  } from 'drizzle-orm/pg-core';
 }

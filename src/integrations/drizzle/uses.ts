@@ -9,13 +9,16 @@ import {
   Subquery,
   Table,
   View,
+  getTableColumns,
   is,
   isSQLWrapper,
 } from 'drizzle-orm';
 import { TERM_LENGTH } from '../../columns/cell.js';
-import { cannotCompare } from '../../columns/refusals.js';
+import { cannotCompare, unfitColumn } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
-import { type Sealing, UNSEALED, sealingOf } from './column.js';
+import { type Sealing, sealingOf } from './column.js';
+import { type Select, decoderOf, textOf } from './internals.js';
+import { isOwn } from './search.js';
 
 /** A query, cut at each encrypted column. There is one more text than there are columns. */
 interface Outline {
@@ -28,7 +31,7 @@ interface Outline {
 const LEAVES = [Column, Table, View, Name, Placeholder, SQL.Aliased];
 
 /** Follows the chunks as Drizzle does when it writes them out. */
-function addChunk(outline: Outline, chunk: unknown): void {
+function addChunk(outline: Outline, chunk: unknown, next?: unknown): void {
   const append = (text: string): void => {
     outline.texts[outline.texts.length - 1] += text;
   };
@@ -38,8 +41,9 @@ function addChunk(outline: Outline, chunk: unknown): void {
     append(')');
   };
   if (chunk === undefined) return;
-  if (is(chunk, StringChunk)) return append(chunk.value.join(''));
-  if (is(chunk, SQL)) return chunk.queryChunks.forEach((inner) => addChunk(outline, inner));
+  if (is(chunk, StringChunk)) return append(textOf(chunk));
+  if (is(chunk, SQL))
+    return chunk.queryChunks.forEach((inner, index, all) => addChunk(outline, inner, all[index + 1]));
   if (Array.isArray(chunk)) return addEnclosed(chunk);
   if (is(chunk, Param)) {
     const encoder = sealingOf(chunk.encoder);
@@ -49,20 +53,23 @@ function addChunk(outline: Outline, chunk: unknown): void {
   const sealing = sealingOf(chunk);
   if (sealing) {
     outline.sealings.add(sealing);
+    // After `as`, a column that 1.0 has renamed is only its new name.
+    const isLabel = (chunk as Column).isAlias && outline.texts.at(-1)!.endsWith(' as ');
+    if (isOwn(next) || isLabel) return append('?');
     outline.columns.push(sealing.column);
     outline.texts.push('');
     return;
   }
   if (is(chunk, Subquery)) return chunk._.isWith ? append('?') : addEnclosed([chunk._.sql]);
   if (isSQLWrapper(chunk) && !LEAVES.some((type) => is<object>(chunk, type)))
-    return addEnclosed([chunk.getSQL()]);
+    return addEnclosed([(chunk as { getSQL(): SQL }).getSQL()]);
   append('?');
 }
 
-// Relational queries select through json_build_array.
-const LIST_START = /^(?:select|returning|json_build_array\()$/i;
+// Relational queries select through json_build_array or json_array.
+const LIST_START = /^(?:select|returning|json_(?:build_)?array\()$/i;
 const TOKENS =
-  /'[^']*'|"[^"]*"|json_build_array\(|[()]|\b(?:select|returning|from|where|group|having|order|union|intersect|except)\b/gi;
+  /'[^']*'|"[^"]*"|json_(?:build_)?array\(|[()]|\b(?:select|returning|from|where|group|having|order|union|intersect|except)\b/gi;
 
 /** Keeps, for each open parenthesis, whether the text is in a list of selected columns. */
 function follow(text: string, inList: boolean[]): void {
@@ -76,14 +83,14 @@ function follow(text: string, inList: boolean[]): void {
 const TERM_END = new RegExp(`^,\\s*1,\\s*${TERM_LENGTH}\\)`);
 
 function isAllowed(before: string, after: string, isInList: boolean): boolean {
-  if (/^is (?:not )?null\b/i.test(after) || after.startsWith(UNSEALED)) return true;
+  if (/^is (?:not )?null\b/i.test(after)) return true;
   if (/\bsubstr\($/i.test(before) && TERM_END.test(after)) return true;
   if (/\bcount\($/i.test(before) && after.startsWith(')')) return true;
   const startsItem = /(?:^select|\Wselect|returning|[,()])$/i.test(before);
   return isInList && startsItem && /^(?:$|[,)]|from\b|as\b)/i.test(after);
 }
 
-export function misused(column: SealedColumn): Error {
+function misused(column: SealedColumn): Error {
   return cannotCompare(column, 'matches or matchesAny from "sealpack/drizzle"');
 }
 
@@ -99,4 +106,41 @@ export function checkUses(query: unknown): Set<Sealing> {
     if (!isAllowed(before.trimEnd().slice(-16), after, inList.at(-1) ?? false)) throw misused(column);
   }
   return outline.sealings;
+}
+
+/** A selection has tables or groups of fields, and those have columns and expressions. */
+function flatten(selected: unknown): unknown[] {
+  if (is(selected, Table)) return Object.values(getTableColumns(selected));
+  if (isSQLWrapper(selected)) return [selected];
+  return Object.values(Object(selected)).flatMap((inner) =>
+    typeof inner === 'object' ? flatten(inner) : [],
+  );
+}
+
+function sealedAs(field: unknown): SealedColumn | undefined {
+  const expression = is(field, SQL.Aliased) ? field.sql : field;
+  return sealingOf(is(expression, SQL) ? decoderOf(expression) : expression)?.column;
+}
+
+/** The first encrypted column in a selection. */
+export function sealedIn(selected: unknown): SealedColumn | undefined {
+  return flatten(selected).map(sealedAs).find(Boolean);
+}
+
+/** DISTINCT, and each set operation but UNION ALL, compare all that is selected on either side. */
+export function checkWholeRows({ fieldsFlat, fields, distinct, setOperators }: Select): void {
+  if (distinct !== true && setOperators.length === 0) return;
+  const left = fieldsFlat?.map(({ field }) => field) ?? flatten(fields);
+  let sealed = sealedIn(left);
+  if (distinct === true && sealed) throw misused(sealed);
+  for (const { type, isAll, rightSelect, orderBy } of setOperators) {
+    checkUses(orderBy);
+    const right = flatten(rightSelect._.selectedFields);
+    sealed ??= sealedIn(right);
+    if (sealed && (type !== 'union' || !isAll)) throw misused(sealed);
+    // Drizzle reads all rows with the column types of the first select.
+    const unread = sealedIn(right.filter((_, index) => is(left[index], Column) && !sealedAs(left[index])));
+    if (unread)
+      throw unfitColumn(unread, 'cannot follow a plain column in a union. Run the two selects apart.');
+  }
 }

@@ -47,6 +47,7 @@ export class Serializer {
   readonly #suite: Suite;
   readonly #keys: KeySource;
   readonly #settings: WriteSettings;
+  readonly #services: unknown;
   readonly #sealer: Sealer;
   readonly #workspace: Workspace;
   readonly #clock: () => number;
@@ -58,6 +59,7 @@ export class Serializer {
       this.#suite = original.#suite;
       this.#keys = original.#keys.withProvider(keys);
       this.#settings = original.#settings;
+      this.#services = original.#services;
       this.#sealer = original.#sealer;
       this.#workspace = original.#workspace;
       this.#clock = original.#clock;
@@ -67,7 +69,8 @@ export class Serializer {
     this.limits = Object.freeze(resolveLimits(options.limits));
     this.#keys = new KeySource(options.keys, options.engine);
     const allowlist = new Allowlist(options.allow ?? []);
-    this.#settings = { allowlist, limits: this.limits, services: options.services };
+    this.#settings = { allowlist, limits: this.limits, strict: options.strict ?? false };
+    this.#services = options.services;
     this.#sealer = new Sealer(this.limits);
     this.#workspace = new Workspace();
     this.#clock = options.now ?? ((): number => Date.now());
@@ -115,8 +118,8 @@ export class Serializer {
       this.#sealer.open(envelope, key, context); // commitment, tag
       if (claimed) checkClaimedFields(claimed, envelope, this.limits);
       if (expiresAt !== undefined && this.now() >= expiresAt) throw expired(expiresAt);
-      const restoring = { classes, plans, limits: this.limits, services: this.#settings.services, target };
-      const value = this.#sealer.decode(envelope, (trees) => restore(trees, restoring)); // parse, build, hooks
+      const restoring = { classes, plans, limits: this.limits, services: this.#services, target };
+      const value = restore((use) => this.#sealer.decode(envelope, use), restoring); // parse, build, hooks
       if (type) checkType(value, type);
       if (!schema) return value;
       const output = (yield validate(value, schema)) as { value: unknown };

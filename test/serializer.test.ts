@@ -22,6 +22,7 @@ import {
   serializerFor,
   sleep,
 } from './support/setup.js';
+import './classes/warnings.js';
 
 const serializer = serializerFor();
 const slowKeys = {

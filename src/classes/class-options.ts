@@ -14,22 +14,28 @@ export type Fields = Record<string, any>;
 // oxlint-disable-next-line typescript/no-explicit-any
 export type Services = any;
 
+/** The name of a field. Editors suggest the public ones, and any string is accepted, such as a private field's name. */
+export type FieldName<T> = (keyof Uninferred<T> & string) | (string & {});
+
+/** Keeps a list of names from deciding what `T` is. It stands in for `NoInfer`, which needs TypeScript 5.4. */
+type Uninferred<T> = [T][T extends unknown ? 0 : never];
+
 /** How instances of a class are written and read. Hooks are synchronous. */
 export interface ClassOptions<T = Fields> {
   /** The fields to encrypt, or `'all'`. */
-  encrypted?: readonly string[] | 'all';
-  /** The exceptions to `'all'`, and the only way to stop encrypting an inherited or stored field. */
-  clear?: readonly string[];
+  encrypted?: readonly FieldName<T>[] | 'all';
+  /** The fields that are declared as clear. This is the only way to stop encrypting an inherited or stored field. */
+  clear?: readonly FieldName<T>[];
   /** Fields that are never written. */
-  transient?: readonly (string | symbol)[];
+  transient?: readonly (FieldName<T> | symbol)[];
   /** Default 1. A record with a newer version is refused. */
   version?: number;
   /** Turns the fields of an older version into today's. */
   migrate?(fields: Fields, fromVersion: number): Fields;
   /** Former names of the class. */
   aliases?: readonly string[];
-  /** The known fields. Marked fields count as known. */
-  fields?: readonly string[];
+  /** The known fields, optional ones included. Marked fields count as known. An accessor listed here is stored. */
+  fields?: readonly FieldName<T>[];
   /** What to do with a stored field that is not among `fields`. Default `'keep'`. */
   unknownFields?: 'keep' | 'drop' | 'reject';
   /** Named subsets of the fields, for `serialize(value, { view })`. */

@@ -88,10 +88,16 @@ export function isNative(callable: object): boolean {
   return /^function [\w$]+\(\) \{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(callable));
 }
 
+/** Where the language and the runtime keep their classes. */
+const NAMESPACES = ['globalThis', 'Intl', 'WebAssembly', 'Temporal'];
+
 /** True for a class of the language or the runtime, from any realm. */
 export function isPlatformClass(type: Class): boolean {
-  if (isNative(type)) return true;
+  const { name, prototype } = type;
+  const home = NAMESPACES.map((each) => Reflect.get(globalThis, each)).find((each) => each && name in each);
   // Node writes URL, Headers and others in JavaScript.
-  const global = Object.getOwnPropertyDescriptor(globalThis, type.name);
-  return global?.enumerable === false && Reflect.get(globalThis, type.name) === type;
+  if (home?.[name] === type && !Object.prototype.propertyIsEnumerable.call(home, name)) return true;
+  // The engine is asked only about a class that may be another realm's, or one that a stand-in has displaced.
+  const isOfThisRealm = Object.prototype.isPrototypeOf.call(Object.prototype, prototype);
+  return (!isOfThisRealm || (home !== undefined && !definitionOn(type))) && isNative(type);
 }

@@ -22,6 +22,10 @@ export interface ClassPlan {
   readonly declared: Set<string>;
   /** The names that are marked encrypted or transient, one by one. */
   readonly guarded: (string | symbol)[];
+  /** The names that `encrypted` lists and `fields` does not. Unlike a decorator, such a name may be misspelt. */
+  readonly unconfirmed: Set<string>;
+  /** The names that have `@field`. */
+  readonly fieldMarks: Set<string>;
   /** Each accessor that a declaration names. */
   readonly accessors: Map<string | symbol, Accessor>;
   /** Those of them that are written as fields. */
@@ -76,6 +80,8 @@ export function makePlan(type: Class, lineage = lineageOf(type.prototype, type))
     transient: new Set(),
     declared: new Set(),
     guarded: [],
+    unconfirmed: new Set(),
+    fieldMarks: new Set(),
     accessors: new Map(),
     storedAccessors: new Map(),
     known: undefined,
@@ -87,6 +93,7 @@ export function makePlan(type: Class, lineage = lineageOf(type.prototype, type))
     workedOut: [],
   };
   for (const level of lineage) applyLevel(plan, level);
+  for (const field of plan.known ?? []) plan.unconfirmed.delete(field);
   for (const field of new Set([...plan.declared, ...plan.transient])) {
     const accessor = plan.accessors.get(field) ?? inheritedAccessor(field, lineage);
     if (accessor) plan.accessors.set(field, accessor);
@@ -116,7 +123,7 @@ function applyLevel(plan: ClassPlan, level: Level): void {
     if (typeof name !== 'string') continue;
     plan.declared.add(name);
     const onMember = marks.filter((mark) => mark.name === name);
-    if (access) plan.accessors.set(name, privateAccessor(onMember, plan.lineage));
+    if (access) plan.accessors.set(name, privateAccessor(onMember));
   }
 }
 
@@ -152,7 +159,9 @@ function applyMarks(plan: ClassPlan, marks: readonly Mark[], options: ClassOptio
     for (const field of plan.encryption.keys()) plan.encryption.set(field, true);
   } else {
     encrypted.push(...(options.encrypted ?? []));
+    for (const field of options.encrypted ?? []) plan.unconfirmed.add(field);
   }
+  for (const field of marked('field')) plan.fieldMarks.add(field as string);
   for (const field of encrypted) {
     if (options.clear?.includes(field) || transient.includes(field)) {
       throw usageError(
@@ -167,7 +176,7 @@ function applyMarks(plan: ClassPlan, marks: readonly Mark[], options: ClassOptio
 }
 
 function applyOptions(plan: ClassPlan, options: ClassOptions): void {
-  if (options.fields) plan.known ??= new Set();
+  if (options.fields) plan.known = new Set([...(plan.known ?? []), ...options.fields]);
   for (const field of options.fields ?? []) plan.declared.add(field);
   plan.unknownFields = options.unknownFields ?? plan.unknownFields;
   for (const [view, fields] of Object.entries(options.views ?? {})) plan.views.set(view, new Set(fields));

@@ -284,7 +284,9 @@ function findPlatformName(prototype: object): string | undefined {
 function isDatePrototype(prototype: object): boolean {
   const getTime: unknown = Object.getOwnPropertyDescriptor(prototype, 'getTime')?.value;
   const isBase = Object.getPrototypeOf(Object.getPrototypeOf(prototype) ?? prototype) === null;
-  return isBase && typeof getTime === 'function' && isNative(getTime);
+  return (
+    isBase && Object.hasOwn(prototype, 'getUTCDay') && typeof getTime === 'function' && isNative(getTime)
+  );
 }
 
 /**

@@ -1,4 +1,5 @@
 // What lies in an object that is plain data: a plain object, an array, or a value of a built-in type.
+import type { ClassPlan } from '../classes/plan.js';
 import { BUILT_IN_BY_CLASS_NAME, type BuiltIn, irregularArray, platformClassName } from './built-ins.js';
 import { isObject, ownValues, sameNames } from './properties.js';
 import { Refusal } from './refusal.js';
@@ -58,14 +59,21 @@ export function elementsOf(array: unknown[]): unknown[] | undefined {
   return !mayHaveHoles || Object.keys(array).at(-1) === String(array.length - 1) ? items : undefined;
 }
 
+/** The keys and values in an instance of a subclass of Map, Set or Array. */
+export function entriesOf(instance: object, { builtInBase }: ClassPlan): readonly unknown[] {
+  const isCollection = builtInBase === 'Map' || builtInBase === 'Set' || builtInBase === 'Array';
+  return (isCollection && dataOf(instance, builtInBase)?.items) || [];
+}
+
 export function isLeaf(contents: Contents): boolean {
   return contents.builtIn !== undefined && 'build' in contents.builtIn;
 }
 
-/** True for the same value, or for plain data with equal contents. An instance equals only itself. */
+/** True for the same value, or for plain data with equal contents. Instances of one class count as equal. */
 export function sameContent(first: unknown, second: unknown): boolean {
+  if (!isObject(first) || !isObject(second)) return Object.is(first, second);
   const compared = new Map<object, object>();
-  const pending = [[first, second]];
+  const pending: unknown[][] = [[first, second]];
   for (const [a, b] of pending) {
     if (Object.is(a, b)) continue;
     if (!isObject(a) || !isObject(b)) return false;
@@ -73,6 +81,7 @@ export function sameContent(first: unknown, second: unknown): boolean {
     if (compared.has(a)) return false;
     compared.set(a, b);
     const [left, right] = [dataOf(a), dataOf(b)];
+    if (!left && Object.getPrototypeOf(a) === Object.getPrototypeOf(b)) continue;
     if (!left || left.tag !== right?.tag || left.items.length !== right.items.length) return false;
     if (!sameNames(left.names ?? [], right.names ?? [])) return false;
     if (left.tag !== Tag.binary) left.items.forEach((item, slot) => pending.push([item, right.items[slot]]));

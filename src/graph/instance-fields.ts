@@ -2,27 +2,28 @@
 import { quote } from '../base/errors.js';
 import { abandon, isThenable } from '../base/sync-or-async.js';
 import type { ClassPlan } from '../classes/plan.js';
-import { type Contents, builtInName } from './contents.js';
-import { isObject, memberOf, ownValues } from './properties.js';
+import { type Contents, builtInName, entriesOf } from './contents.js';
+import { isObject, membersOf, ownValues } from './properties.js';
 import { Refusal } from './refusal.js';
-import type { Findings } from './secrecy/nets/findings.js';
-import { Privacy, privacyOfFields } from './secrecy/secret-fields.js';
+import { type Decision, Privacy, decideFields } from './secrecy/secret-fields.js';
+import type { SecrecySettings } from './secrecy/subject.js';
 import { Tag } from './tags.js';
 
-export interface InstanceFields extends Contents {
+export interface InstanceFields extends Contents, Decision {
   plan: ClassPlan;
   names: readonly string[];
-  privacy: readonly Privacy[];
   /** The instance, or what its `toFields` gave. */
   source: object;
   /** The values of encrypted fields that are not written. What they share with the rest is secret all the same. */
   withheld: readonly unknown[];
+  /** The entries of a subclass of Map, Set or Array. It holds them as a plain one does, whatever `toFields` returns. */
+  entries: readonly unknown[];
 }
 
 const NOTHING: readonly unknown[] = [];
 
 /** Runs the instance's getters and its `toFields`, which may throw. */
-export function fieldsOf(instance: object, plan: ClassPlan, findings: Findings): InstanceFields {
+export function fieldsOf(instance: object, plan: ClassPlan, settings: SecrecySettings): InstanceFields {
   const history = plan.histories.get(instance);
   const source = plan.options.toFields ? customFields(plan, instance) : instance;
   let names = Object.keys(source);
@@ -44,13 +45,27 @@ export function fieldsOf(instance: object, plan: ClassPlan, findings: Findings):
     }
   }
 
-  const privacy = privacyOfFields({ plan, instance, history, names, values }, findings);
+  const { privacy, doubt } = decideFields({ plan, instance, history, names, values }, settings);
   let withheld: readonly unknown[] = history?.dropped ?? NOTHING;
+  let entries = NOTHING;
   if (plan.options.toFields) {
-    const originals = originalsOfCopies(instance, { names, items: values, privacy }, findings);
-    withheld = [...withheld, ...originals, ...leftOutByToFields(plan, instance, names)];
+    const isMarked = (slot: number): boolean => privacy[slot] === Privacy.marked;
+    // What the instance itself holds in each encrypted field that toFields returned a copy of.
+    const originals = names.flatMap((name, slot) =>
+      isMarked(slot) ? membersOf(instance, name).filter((each) => each !== values[slot]) : [],
+    );
+    entries = storable(entriesOf(instance, plan), settings);
+    // Unless a clear field can hold the entries, an encrypted one does.
+    const areEncrypted =
+      privacy.includes(Privacy.marked) && values.every((value, slot) => isMarked(slot) || !isObject(value));
+    withheld = [
+      ...withheld,
+      ...storable(originals, settings),
+      ...leftOutByToFields(plan, instance, names),
+      ...(areEncrypted ? entries : NOTHING),
+    ];
   }
-  return { tag: Tag.instance, plan, names, items: values, privacy, source, withheld };
+  return { tag: Tag.instance, plan, names, items: values, privacy, doubt, source, withheld, entries };
 }
 
 function customFields(plan: ClassPlan, instance: object): object {
@@ -63,23 +78,15 @@ function customFields(plan: ClassPlan, instance: object): object {
   }
   if (isThenable(fields)) abandon(fields);
   else if (isObject(fields) && !(Symbol.iterator in fields)) return fields;
-  const problem = `toFields of class ${quote(plan.name)} gave no fields`;
+  const problem = `toFields of class ${quote(plan.name)} returned no fields`;
   throw new Refusal(problem, 'Return a plain object, not a promise', { code: 'ERR_USAGE' });
 }
 
-/** What the instance itself holds in each encrypted field that `toFields` gave a copy of. */
-function originalsOfCopies(
-  instance: object,
-  { names, items, privacy }: Pick<InstanceFields, 'names' | 'items' | 'privacy'>,
-  findings: Findings,
-): object[] {
-  return names.flatMap((name, slot) => {
-    const original = privacy[slot] === Privacy.marked ? memberOf(instance, name) : undefined;
-    if (!isObject(original) || original === items[slot]) return [];
-    // An object of any other class cannot be written, and may lead into all of a library's internals.
-    const isStorable =
-      builtInName(Object.getPrototypeOf(original)) !== undefined || findings.isInstance(original);
-    return isStorable ? [original] : [];
+/** An object of any other class cannot be written, and may lead into all of a library's internals. */
+function storable(values: readonly unknown[], { allowlist }: SecrecySettings): object[] {
+  return values.filter(isObject).filter((value) => {
+    const prototype: object | null = Object.getPrototypeOf(value);
+    return builtInName(prototype) !== undefined || allowlist.planFor(prototype!) !== undefined;
   });
 }
 

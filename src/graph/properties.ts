@@ -30,12 +30,22 @@ export function sameNames(a: readonly string[], b: readonly string[]): boolean {
   return true;
 }
 
-/** A property, or a Map's entry. Undefined if a getter throws. */
-export function memberOf(holder: object, key: unknown): unknown {
+const { __lookupGetter__: getterOf } = Object.prototype as {
+  __lookupGetter__(name: string | symbol): unknown;
+};
+
+/** True if the object itself, and not its prototype, has a getter under this name. */
+export function isOwnAccessor(object: object, name: string | symbol): boolean {
+  // Unlike a descriptor, this allocates nothing.
+  return getterOf.call(object, name) !== undefined && Object.hasOwn(object, name);
+}
+
+/** What an object holds under a key: a Map's entry, and the property. Nothing if a getter throws. */
+export function membersOf(holder: object, key: unknown): unknown[] {
   try {
-    if (holder instanceof Map) return holder.get(key);
-    return Reflect.get(holder, key as string);
+    const entry = holder instanceof Map && holder.has(key) ? [holder.get(key)] : [];
+    return typeof key === 'string' ? [...entry, Reflect.get(holder, key)] : entry;
   } catch {
-    return undefined;
+    return [];
   }
 }

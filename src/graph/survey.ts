@@ -5,9 +5,9 @@ import { platformClassName } from './built-ins.js';
 import { type Contents, dataOf, isLeaf, propertiesOf } from './contents.js';
 import { type InstanceFields, fieldsOf } from './instance-fields.js';
 import { isObject } from './properties.js';
-import type { Findings } from './secrecy/nets/findings.js';
 import type { ObjectGraph } from './secrecy/object-graph.js';
 import { Privacy } from './secrecy/secret-fields.js';
+import type { SecrecySettings } from './secrecy/subject.js';
 import { Tag } from './tags.js';
 
 export interface Surveyed {
@@ -26,13 +26,13 @@ export class Survey {
   exceeded: keyof Limits | undefined;
   readonly #graph: ObjectGraph;
   readonly #numbers: Map<object, number>;
-  readonly #findings: Findings;
+  readonly #settings: SecrecySettings;
 
   /** `numbers` has the objects that are in the graph already. */
-  constructor(graph: ObjectGraph, numbers: Map<object, number>, findings: Findings) {
+  constructor(graph: ObjectGraph, numbers: Map<object, number>, settings: SecrecySettings) {
     this.#graph = graph;
     this.#numbers = numbers;
-    this.#findings = findings;
+    this.#settings = settings;
   }
 
   /** The root has no holder. */
@@ -64,8 +64,8 @@ export class Survey {
     const { value } = object;
     try {
       const prototype: object | null = Object.getPrototypeOf(value);
-      const plan = prototype && this.#findings.planFor(prototype);
-      if (plan) return fieldsOf(value, plan, this.#findings);
+      const plan = prototype && this.#settings.allowlist.planFor(prototype);
+      if (plan) return fieldsOf(value, plan, this.#settings);
       const data = dataOf(value);
       object.isForeign = !data;
       if (data) return data;
@@ -88,6 +88,7 @@ export class Survey {
       this.add(item, number, fields?.privacy[slot] === Privacy.marked, depth + 1);
     });
     for (const item of fields?.withheld ?? []) this.add(item, number, true, depth + 1);
+    for (const item of fields?.entries ?? []) this.add(item, number, false, depth + 1);
   }
 }
 

@@ -3,7 +3,7 @@ import { encrypted, field, inspect, redact, serializable } from '../../src/index
 import { SECRET, make, printed, serializerFor } from '../support/setup.js';
 import { clearFields, define, native, warn, warnings } from './shapes.js';
 
-describe('a mark on an accessor encrypts what lies behind it, and leaves the id clear', () => {
+describe('the fallback encrypts what lies behind a marked accessor, and leaves the id clear', () => {
   const PLAIN = `_t = 'new'; get token() { return this._t } set token(v) { this._t = v }`;
   const ACCESSORS = {
     'a plain _token': `_token = SECRET; get token() { return this._token } set token(v) { this._token = v }`,
@@ -12,12 +12,7 @@ describe('a mark on an accessor encrypts what lies behind it, and leaves the id 
       get token() { return this.#decode() } set token(v) {}`,
     'a getter that calls a method': `_raw = btoa(SECRET); decode() { return atob(this._raw) }
       get token() { return this.decode() } set token(v) {}`,
-    'a computed name': `_raw = btoa(SECRET); get token() { return atob(this['_' + 'raw']) } set token(v) {}`,
-    'destructuring beside a #private member': `#n = 0; _raw = btoa(SECRET);
-      get token() { this.#n++; const { _raw } = this; return atob(_raw) } set token(v) {}`,
     'a warm cache': `_raw = btoa(SECRET); _memo = SECRET; get token() { return (this._memo ??= atob(this._raw)) } set token(v) {}`,
-    'a helper that leads back': `_raw = btoa(SECRET); box = { owner: this };
-      get token() { return atob(this.box.owner._raw) } set token(v) {}`,
     'a copy that the constructor made': `#t = SECRET; first = SECRET; get token() { return this.#t } set token(v) { this.#t = v }`,
     'a copy within a text': `#t = SECRET; headers = { auth: 'Bearer ' + SECRET };
       get token() { return this.#t } set token(v) { this.#t = v }`,
@@ -35,11 +30,6 @@ describe('a mark on an accessor encrypts what lies behind it, and leaves the id 
     'one that it hands to another method': `${PLAIN} old = [SECRET]; note(t) { this.old.push(t) } renew(t) { this.note(t); this.token = t }`,
     'one that the constructor kept': `${PLAIN} first = SECRET; constructor(data = { id: 7 }) {
       this.id = data.id; if (data.t) { this.token = data.t; this.first = data.t } }`,
-    'change tracking by name': `_t = 'new'; original = { token: SECRET }; get token() { return this._t } set token(v) { this._t = v }`,
-    'change tracking by a function': `_t = 'new'; changes = [{ field: 'token', old: SECRET }];
-      get token() { return this._t } set token(v) { String(this, 'token'); this._t = v }`,
-    'an accessor of the instance itself': `_raw = btoa(SECRET); constructor() { const self = this;
-      Object.defineProperty(this, 'token', { enumerable: true, get: () => atob(self._raw) }) }`,
   };
 
   test.each(Object.entries(ACCESSORS))('%s', (_name, members) => {
@@ -50,13 +40,7 @@ describe('a mark on an accessor encrypts what lies behind it, and leaves the id 
     expect(Object.getOwnPropertyDescriptors(value)).toEqual(properties);
   });
 
-  test.each([
-    'a plain _token',
-    'a plain #token',
-    'a computed name',
-    'a helper that leads back',
-    'an accessor of the instance itself',
-  ])('%s, on a frozen instance', (name) => {
+  test.each(['a plain _token', 'a plain #token'])('%s, on a frozen instance', (name) => {
     const type = define(native(`class { id = 7; ${ACCESSORS[name]} }`));
     expect(clearFields(type, Object.freeze(new type()))).toEqual(['id']);
   });
@@ -67,15 +51,19 @@ describe('a mark on an accessor encrypts what lies behind it, and leaves the id 
       id = 7;
       _salt = 'salt';
       @field #raw = btoa(SECRET);
-      @encrypted get token() {
-        return this.#decode();
+      @field #count = 1;
+      next() {
+        return ++this.#count;
       }
-      set token(_value) {}
-      #decode() {
+      @encrypted get token() {
         return atob(this.#raw) + this._salt;
       }
+      set token(_value) {}
     }
-    expect(clearFields(Compiled)).toEqual(['id']);
+    expect(clearFields(Compiled)).toEqual(['id', '#count']);
+    expect(warnings().map(({ message }) => message)).toContainEqual(
+      expect.stringContaining('@field on "#raw"'),
+    );
   });
 
   test('a transient accessor, whose getter is not run for nothing', () => {
@@ -101,15 +89,32 @@ describe('a mark on an accessor encrypts what lies behind it, and leaves the id 
     expect(clearFields(type)).toEqual(['id']);
   });
 
-  test('a short secret that equals the id by chance', () => {
+  test('whatever the value of the secret', () => {
     const type = define(
-      native(`class { id = 7; #t = 7; get token() { return this.#t } set token(v) { this.#t = v } }`),
+      native(
+        `class { year = 1984; city = 'Springfield'; #t; get token() { return this.#t } set token(v) { this.#t = v } }`,
+      ),
     );
-    expect(clearFields(type)).toEqual(['id']);
+    for (const token of ['7302', '1984', 1984, 'Spring', 'Springfield', undefined])
+      expect(clearFields(type, Object.assign(new type(), { token }))).toEqual(['year', 'city']);
   });
 });
 
 test.each([
+  ['a computed name', `_raw = btoa(SECRET); get token() { return atob(this['_' + 'raw']) } set token(v) {}`],
+  ['a closure', `get token() { return SECRET } set token(v) {}`],
+  [
+    'a function in a field',
+    `get token() { return this.decode?.() ?? (false && this.other()) } set token(v) {}`,
+  ],
+  [
+    'an accessor of the instance itself',
+    `_raw = btoa(SECRET); constructor() { Object.defineProperty(this, 'token', { enumerable: true, get: () => atob(this._raw) }) }`,
+  ],
+  [
+    'a #private method that a compiler has moved out of the class',
+    `_t = 'new'; old = SECRET; get token() { return this._t } set token(v) { this._t = v } renew() { find(this, 1).call(this) }`,
+  ],
   ['a setter alone', `_pw = SECRET; set token(v) { this._pw = v }`],
   [
     'a frozen instance with #private members',
@@ -124,7 +129,7 @@ test.each([
     'a Proxy that answers for the name',
     `data = btoa(SECRET); constructor() { return new Proxy(this, { get: (self, name) => (name === 'token' ? atob(self.data) : self[name]) }) }`,
   ],
-])('an accessor that cannot be observed encrypts every unmarked field: %s', (_name, members) => {
+])('an accessor that is not understood encrypts every undeclared field: %s', (_name, members) => {
   const type = define(native(`class { id = 7; name = 'ada'; ${members} }`), {
     encrypted: ['token'],
     clear: ['id'],
@@ -161,11 +166,9 @@ describe('warnings', () => {
     expect(warnings()).toEqual([]);
   });
 
-  test('toFields spares a class the warning only if the accessor has no setter', () => {
-    const options = { encrypted: ['token'], toFields: ({ token }) => ({ token }), fromFields: () => ({}) };
-    clearFields(define(native(`class { get token() { return SECRET } }`), options));
-    expect(warnings()).toEqual([]);
-    clearFields(define(native(source), options));
+  test('toFields does not spare a class the warning', () => {
+    const toFields = ({ id, token }) => ({ id, token });
+    clearFields(define(native(source), { encrypted: ['token'], toFields }));
     expect(warnings()).toMatchObject([{ code: 'SEALPACK_ACCESSOR_MARK' }]);
   });
 
@@ -190,14 +193,20 @@ describe('warnings', () => {
     expect(clearFields(type, make(type, { access_token: SECRET, [name]: 1 }))).toEqual([name]);
   });
 
+  test('a transient name that misses a field encrypts it', () => {
+    const type = define(class {}, { transient: ['Password'] });
+    expect(clearFields(type, make(type, { id: 7, password: SECRET }))).toEqual(['id']);
+    expect(warnings()).toMatchObject([{ code: 'SEALPACK_MISSPELT_MARK' }]);
+  });
+
   test('a mark that is a path encrypts the field that it starts with', () => {
     const type = define(class {}, { encrypted: ['card.number'] });
     expect(clearFields(type, make(type, { id: 7, card: { number: SECRET } }))).toEqual(['id']);
     expect(warnings()).toMatchObject([{ code: 'SEALPACK_MISSPELT_MARK' }]);
   });
 
-  test('a mark that misses an accessor encrypts what lies behind it', () => {
+  test('a mark that misses an accessor encrypts every undeclared field', () => {
     const type = define(native(source.replaceAll('_token', 'raw')), { encrypted: ['Token'] });
-    expect(clearFields(type)).toEqual(['id']);
+    expect(clearFields(type)).toEqual([]);
   });
 });

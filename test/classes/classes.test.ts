@@ -13,6 +13,7 @@ import {
   roundTrip,
   serializerFor,
 } from '../support/setup.js';
+import './warnings.js';
 
 const clearOf = (types, value, options) => inspect(serializerFor(types).serializeSync(value, options)).clear;
 

@@ -27,7 +27,7 @@ describe.each([false, true])('an auto-accessor (minified: %s)', (minify) => {
     return [User, Object.assign(new User(), { token: SECRET })];
   }
 
-  test('alone needs no net', () => {
+  test('alone needs no declarations', () => {
     expect([clearFields(...userWith('', '@encrypted accessor token')), warnings()]).toEqual([['id'], []]);
   });
 
@@ -38,14 +38,14 @@ describe.each([false, true])('an auto-accessor (minified: %s)', (minify) => {
     expect(roundTrip(serializerFor([User]), user).token).toBe(`hash ${SECRET}`);
 
     const [Hashed, hashed] = userWith(HASHED, `${decorators} accessor token`);
-    expect(codeOf(() => serializerFor([Hashed]).serializeSync(hashed))).toBe('ERR_UNSERIALIZABLE');
+    expect(codeOf(() => roundTrip(serializerFor([Hashed]), hashed))).toBe('ERR_VALIDATION');
   });
 });
 
-test('a wrapped #private auto-accessor hides its backing property', () => {
-  const User = compiled(`const wrap = () => ({ get() { return this._kept }, set(v) { this._kept = v } });
+test('a wrapped #private auto-accessor that changes its value fails the read', () => {
+  const User = compiled(`const wrap = ({ set }) => ({ set(v) { set.call(this, 'hash ' + v) } });
     @serializable('User') class User { @wrap @encrypted accessor #token; constructor() { this.#token = SECRET } }`);
-  expect(clearFields(User)).toEqual([]);
+  expect(codeOf(() => roundTrip(serializerFor([User]), new User()))).toBe('ERR_VALIDATION');
 });
 
 describe.each([true, false])(

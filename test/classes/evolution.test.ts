@@ -12,6 +12,7 @@ import {
   roundTrip,
   serializerFor,
 } from '../support/setup.js';
+import './warnings.js';
 
 /** One release of an application, with its own idea of the class "User". */
 function release(options = {}, name = 'User') {
@@ -158,6 +159,21 @@ describe('a hook that moves a secret into a clear field does not expose it', () 
     const coincidence = release({ encrypted: ['pin'] }).write({ visits: 7, pin: 7 });
     const renaming = release({ version: 2, migrate: ({ visits, pin }) => ({ visits, code: pin }) });
     expect(inspect(renaming.rewrite(coincidence)).clear).toEqual({ visits: 7, code: '[encrypted]' });
+  });
+
+  test("whether a renamed clear field stays clear does not depend on a secret's value", () => {
+    const renaming = release({ version: 2, migrate: ({ year, pin }) => ({ born: year, pin }) });
+    for (const pin of [7302, 1984]) {
+      const old = release({ encrypted: ['pin'] }).write({ year: 1984, pin });
+      expect(inspect(renaming.rewrite(old)).clear).toEqual({ born: 1984, pin: '[encrypted]' });
+    }
+  });
+
+  test('migrate: a part of a secret object that a clear field shares', () => {
+    const card = { number: SECRET };
+    const old = release({ encrypted: ['card'] }).write({ meta: { card }, card });
+    const copying = release({ version: 2, migrate: (fields) => ({ ...fields, number: fields.card.number }) });
+    expect(holds(copying.rewrite(old), SECRET)).toBe(false);
   });
 
   test('afterRead', () => {

@@ -15,44 +15,66 @@ function written(value, allow) {
   return { read, clear: inspect(record).clear };
 }
 
-describe.each([
-  ['before', ['id', 'tokens', 'child']],
-  ['after', ['id', 'child', 'tokens']],
-])('an accessor keeps its value in a field of its parent, %s itself', (_name, order) => {
-  const through = (parent, encode = '', decode = '') =>
-    `get token() { return ${decode}(${parent}.tokens.a) } set token(v) { ${parent}.tokens.a = ${encode}(v) }`;
+test("an accessor that keeps its value in its parent's marked field", () => {
+  const Parent = define(class {}, { encrypted: ['tokens'] });
+  const Child = define(
+    native(
+      `class { get token() { return atob(this.parent.tokens.a) } set token(v) { this.parent.tokens.a = btoa(v) } }`,
+    ),
+  );
+  const parent = make(Parent, { id: 1, child: new Child(), tokens: {} });
+  Object.assign(parent.child, { parent, token: SECRET });
+  const { read, clear } = written(parent, [Parent, Child]);
+  expect([clear.id, read.child.token, read.child.parent === read]).toEqual([1, SECRET, true]);
+});
 
-  function family(members, options) {
-    const Parent = define(class {}, {});
-    const Child = define(native(`class { adopt(parent) { this.parent = parent } ${members} }`), options);
-    const fields = { id: 1234, tokens: {}, child: new Child() };
-    const parent = make(Parent, Object.fromEntries(order.map((name) => [name, fields[name]])));
-    parent.child.adopt(parent);
-    parent.child.token = SECRET;
-    return [parent, [Parent, Child]];
+describe.each([
+  ['Map', Map, (item) => [['mail', item]]],
+  ['Set', Set, (item) => [item]],
+  ['Array', Array, (item) => [item]],
+])('a subclass of %s holds its entries as a plain one does', (_name, Base, entries) => {
+  function write(
+    collectionMarks,
+    holderMarks,
+    toFields = (all) => ({ json: JSON.stringify([...all].length) }),
+  ) {
+    const Collection = define(class extends Base {}, {
+      ...collectionMarks,
+      toFields,
+      fromFields: () => ({}),
+    });
+    const Holder = define(class {}, holderMarks);
+    const lastUsed = { token: SECRET };
+    const all = Base === Array ? Collection.from(entries(lastUsed)) : new Collection(entries(lastUsed));
+    const value = make(Holder, { id: 1, lastUsed, all });
+    const record = serializerFor([Holder, Collection], { strict: true }).serializeSync(value);
+    expect(redact(value).lastUsed).toEqual(inspect(record).clear.lastUsed);
+    return inspect(record).clear.lastUsed;
   }
 
-  test.each([
-    ['as it is', through('this.parent'), undefined],
-    ['encoded', through('this.parent', 'btoa', 'atob'), undefined],
-    [
-      "under encrypted: 'all'",
-      through('this.parent', 'btoa', 'atob'),
-      { encrypted: 'all', fields: ['token'] },
-    ],
-  ])('%s', (_how, members, options) => {
-    const { read, clear } = written(...family(members, options));
-    expect([clear.id, clear.tokens, read.child.token]).toEqual([1234, '[encrypted]', SECRET]);
-    expect(read.child.parent).toBe(read);
+  test('in an encrypted field', () =>
+    expect(write({ clear: ['json'] }, { encrypted: ['all'] })).toBe('[encrypted]'));
+  test('when its own fields are encrypted', () =>
+    expect(write({ encrypted: 'all' }, {})).toBe('[encrypted]'));
+  test('and hides nothing where they are declared clear', () => {
+    expect(write({ clear: ['json'] }, {})).toEqual({ token: SECRET });
+    const toFields = (all) => ({ owner: 'ada', entries: [...all] });
+    expect(write({ encrypted: ['owner'], clear: ['entries'] }, {}, toFields)).toEqual({ token: SECRET });
   });
+});
 
-  test('by a #private reference, which a read cannot restore', () => {
-    const [parent, allow] = family(
-      `#p = { tokens: {} }; adopt(parent) { this.#p = parent } ${through('this.#p')}`,
-    );
-    const { read, clear } = written(parent, allow);
-    expect([clear.id, read.tokens.a, read.child.token]).toEqual([1234, SECRET, SECRET]);
+test("what a Map subclass's marked property shares stays secret when toFields copies it", () => {
+  const Wallet = define(class extends Map {}, {
+    encrypted: ['card'],
+    clear: ['entries'],
+    toFields: (wallet) => ({ card: { ...wallet.card }, entries: [...wallet] }),
+    fromFields: ({ card, entries }) => Object.assign(new Wallet(entries), { card }),
   });
+  const Order = define(class {}, {});
+  const card = { number: SECRET };
+  const order = make(Order, { id: 7, card, wallet: Object.assign(new Wallet([['card', 1]]), { card }) });
+  const record = serializerFor([Order, Wallet], { strict: true }).serializeSync(order);
+  expect([holds(record, SECRET), redact(order).card]).toEqual([false, '[encrypted]']);
 });
 
 describe('a toFields that turns a marked instance into plain data', () => {
@@ -74,6 +96,13 @@ describe('a toFields that turns a marked instance into plain data', () => {
     expect(holds(record, SECRET)).toBe(false);
     expect(printed(owner) + printed(redact(owner))).not.toContain(SECRET);
     expect(inspect(record).clear).toMatchObject({ id: 1, toy: { name: 'ball' } });
+  });
+
+  test('in a subclass of Map', () => {
+    const toFields = (pets) => ({ rows: Array.from(pets.values(), (pet) => ({ ...pet })) });
+    const Pets = define(class extends Map {}, { toFields, fromFields: () => ({}) });
+    const pets = new Pets([['rex', make(Pet, { chip: SECRET })]]);
+    expect(holds(serializerFor([Pets]).serializeSync(pets), SECRET)).toBe(false);
   });
 
   test('one that it passes on keeps its clear fields', () => {

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { defineClass, encrypted, serializable } from '../../src/index.js';
-import { Box, codeOf, errorOf, roundTrip, serializerFor } from '../support/setup.js';
+import { Box, SECRET, codeOf, errorOf, make, roundTrip, serializerFor } from '../support/setup.js';
 import { define, native } from './shapes.js';
 
-describe('a setter does not run again over restored state', () => {
+describe('a read runs the setter, and puts the stored fields back', () => {
   const twice = (type, value) => roundTrip(serializerFor([type]), roundTrip(serializerFor([type]), value));
 
   test.each([{ encrypted: ['token'] }, { encrypted: 'all', fields: ['token'] }])('%o', (options) => {
@@ -13,19 +13,19 @@ describe('a setter does not run again over restored state', () => {
       options,
     );
     const read = twice(type, Object.assign(new type(), { token: 'pw' }));
-    expect([read.token, read.log, type.runs]).toEqual(['hash pw', [1], 1]);
+    expect([read.token, read.log, type.runs]).toEqual(['hash pw', [1], 3]);
   });
 
-  test('nor for a getter that makes a new object each time', () => {
+  test('also for a getter that makes a new object each time', () => {
     const type = define(
       native(
         `class { static runs = 0; _time = 5; get token() { return [new Date(this._time)] } set token(v) { this.constructor.runs++ } }`,
       ),
     );
-    expect([twice(type, new type()).token, type.runs]).toEqual([[new Date(5)], 0]);
+    expect([twice(type, new type()).token, type.runs]).toEqual([[new Date(5)], 2]);
   });
 
-  test('where it must run, it leaves the restored fields as they were', () => {
+  test('where the state is #private', () => {
     const type = define(
       native(
         `class { #t; changes = 0; log = []; get token() { return this.#t } set token(v) { this.#t = v; this.changes++; this.log.push(v) } }`,
@@ -35,21 +35,65 @@ describe('a setter does not run again over restored state', () => {
     expect([read.token, read.changes, read.log]).toEqual(['pw', 1, ['pw']]);
   });
 
-  test('where it must run and would hash again, the write is refused', () => {
-    const type = define(
-      native(`class { #hash; get token() { return this.#hash } set token(v) { this.#hash = 'hash ' + v } }`),
-    );
+  test.each([
+    ['hashes it again', `#t; get token() { return this.#t } set token(v) { this.#t = 'hash ' + v }`],
+    [
+      'keeps what the constructor chose',
+      `static n = 0; #t = ++this.constructor.n; get token() { return this.#t } set token(v) {}`,
+    ],
+    [
+      'adds to it',
+      `#t = ['a']; get token() { return this.#t } set token(v) { this.#t = [...this.#t, ...v] }`,
+    ],
+    [
+      'hashes it into a WeakMap',
+      `static all = new WeakMap(); get token() { return this.constructor.all.get(this) ?? '' }
+      set token(v) { this.constructor.all.set(this, 'hash ' + v) }`,
+    ],
+  ])('the read fails, with the fix, if the setter %s', (_name, members) => {
+    const type = define(native(`class { ${members} }`));
     const serializer = serializerFor([type]);
-    serializer.serializeSync(new type());
-    expect(errorOf(() => serializer.serializeSync(Object.assign(new type(), { token: 'pw' })))).toMatchObject(
-      {
-        code: 'ERR_UNSERIALIZABLE',
-        message: expect.stringContaining('toFields and fromFields'),
-      },
-    );
+    const record = serializer.serializeSync(Object.assign(new type(), { token: SECRET }));
+    const error = errorOf(() => serializer.deserializeSync(record));
+    expect(error).toMatchObject({
+      code: 'ERR_VALIDATION',
+      message: expect.stringContaining('toFields and fromFields'),
+    });
+    expect(error.message).not.toContain(SECRET);
   });
 
-  test('it does run for a value that migrate changed, or whose field is dropped', () => {
+  test('in what it shares with other instances, at any depth', () => {
+    const Log = define(class {}, {});
+    const type = define(
+      native(`class { #t; get token() { return this.#t }
+        set token(v) { this.#t = v; const { log } = this; log.count++; log.by.get('all').add(log.count); log.last[log.count] = 1 } }`),
+    );
+    const log = make(Log, { count: 0, by: new Map([['all', new Set()]]), last: {} });
+    const value = ['a', 'b'].map((token) => Object.assign(new type(), { log, token }));
+    const [first, second] = roundTrip(serializerFor([type, Log]), value);
+    expect([first.token, second.token, first.log === second.log]).toEqual(['a', 'b', true]);
+    expect(first.log).toStrictEqual(log);
+  });
+
+  test('before a hook of an outer instance sees it', () => {
+    const type = define(native(`class { #t; get token() { return this.#t } set token(v) { this.#t = v } }`));
+    const Outer = define(class {}, { fromFields: ({ inner }) => ({ seen: inner.token }) });
+    const value = make(Outer, { inner: Object.assign(new type(), { token: 'a' }) });
+    expect(roundTrip(serializerFor([type, Outer]), value)).toEqual({ seen: 'a' });
+  });
+
+  test('and takes back a field that it adds, or a value that it refuses', () => {
+    const adding = define(
+      native(`class { _t = 1; get token() { return this._t } set token(v) { this.dirty = true } }`),
+    );
+    expect({ ...twice(adding, new adding()) }).toEqual({ _t: 1 });
+    const picky = define(
+      native(`class { _t = 1; get token() { return this._t } set token(v) { throw new RangeError() } }`),
+    );
+    expect(twice(picky, new picky()).token).toBe(1);
+  });
+
+  test('but not for a value that migrate changed, or whose field is dropped', () => {
     const source = `class { _t = 'old'; get token() { return this._t } set token(v) { this._t = v } }`;
     const older = defineClass(native(source), { name: 'Same', fields: ['token'], unknownFields: 'drop' });
     const migrate = (fields) => ({ ...fields, token: 'new' });
@@ -126,14 +170,22 @@ describe('a setter builds again the state that is not stored', () => {
     expect([read.find(1), read.find(1) === read.items[0]]).toEqual([{ id: 1 }, true]);
   });
 
+  test('on a cycle, although only the setter shows that the constructor is needed', () => {
+    const type = define(
+      native(`class { _items = []; #byId; get token() { return this._items } find(id) { return this.#byId.get(id) }
+        set token(items) { this._items = items; this.#byId = new Map(items.map((item) => [item.id, item])) } }`),
+    );
+    const value = new type();
+    value.token = [{ id: 1, owner: value }];
+    const read = copyOf(value);
+    expect(read.find(1).owner).toBe(read);
+  });
+
   test('but not from a value that it would hash again', () => {
     const hashing = (rest) => `class { ${GETTER} #n; set token(v) { this._t = 'hash ' + v; ${rest} } }`;
     const type = define(native(hashing('this.plain = v')), { encrypted: ['token'], transient: ['plain'] });
     const read = copyOf(given(type, { token: 'pw' }));
     expect([read.token, 'plain' in read]).toEqual(['hash pw', false]);
-
-    const hidden = define(native(hashing('this.#n = v.length')));
-    expect(codeOf(() => copyOf(given(hidden, { token: 'pw' })))).toBe('ERR_UNSERIALIZABLE');
   });
 });
 
@@ -184,6 +236,30 @@ describe('sound setters are not refused', () => {
         get token() { return this.end - Math.min(A.calls++, 1) } set token(v) { this.end = v } }`),
     );
     expect(copyOf(given(type, { token: 1000 })).end).toBe(1000);
+  });
+
+  test.each([
+    [
+      'a field',
+      `end = 0; get token() { return this.end - A.now } set token(v) { this.end = A.now + v }`,
+      990,
+    ],
+    [
+      'a field, with a setter that does nothing',
+      `end = 1000; get token() { return this.end - A.now } set token(v) {}`,
+      990,
+    ],
+    [
+      '#private state',
+      `#end = 0; get token() { return this.#end - A.now } set token(v) { this.#end = A.now + v }`,
+      1000,
+    ],
+  ])('a getter that reads the clock and %s', (_name, members, left) => {
+    const type = define(native(`class A { static now = 0; ${members} }`));
+    const serializer = serializerFor([type]);
+    const record = serializer.serializeSync(given(type, { token: 1000 }));
+    type.now = 10;
+    expect(serializer.deserializeSync(record).token).toBe(left);
   });
 
   test('a getter whose value varies', () => {

@@ -1,10 +1,8 @@
-import { beforeEach, expect, vi } from 'vitest';
+import { expect } from 'vitest';
 import { defineClass, inspect, redact } from '../../src/index.js';
 import { SECRET, holds, printed, serializerFor } from '../support/setup.js';
 
-export const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-beforeEach(() => void warn.mockClear());
-export const warnings = () => warn.mock.calls.map(([message, { code }]) => ({ code, message }));
+export { warn, warnings } from './warnings.js';
 
 /** Plain JavaScript, with its #private members as written. The compiler of the tests would rewrite them. */
 // oxlint-disable-next-line no-new-func

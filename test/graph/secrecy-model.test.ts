@@ -4,6 +4,7 @@ import { expect, test, vi } from 'vitest';
 import { defineClass, encrypted, field, redact } from '../../src/index.js';
 import { parseEnvelope } from '../../src/record/envelope.js';
 import { printed, serializerFor } from '../support/setup.js';
+import '../classes/warnings.js';
 
 const FIELDS = ['a', 'b', 'c'];
 const put = (object, name, value) => (object[name] = value);

@@ -13,6 +13,7 @@ import {
   roundTrip,
   serializerFor,
 } from '../support/setup.js';
+import '../classes/warnings.js';
 
 const serializer = serializerFor();
 

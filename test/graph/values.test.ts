@@ -22,6 +22,7 @@ import {
   roundTrip,
   serializerFor,
 } from '../support/setup.js';
+import '../classes/warnings.js';
 
 const serializer = serializerFor();
 

@@ -17,6 +17,8 @@ export interface StoredInstance {
   encrypted: number[];
   /** The whole instance was inside the ciphertext. */
   enclosed: boolean;
+  /** Each object that has been read from the ciphertext so far. */
+  secretObjects: readonly unknown[];
 }
 
 export interface InstanceMaker {
@@ -126,6 +128,7 @@ class Builder {
       values,
       encrypted: [],
       enclosed: tree !== this.#clear,
+      secretObjects: this.#secret?.objects ?? [],
     };
     for (let slot = 0; slot < shape.names.length; slot++) {
       const encrypted = tree.take(Tag.secret);

@@ -9,9 +9,9 @@ import { type ClassPlan, isEncrypted } from '../../classes/plan.js';
 import type { TreeSource, Trees } from '../../record/trees.js';
 import { isObject, sameNames } from '../properties.js';
 import { remember } from '../secrecy/history.js';
-import { type Migration, MigrationWatch, watchFields } from '../secrecy/nets/hook-net.js';
+import { type Migration, MigrationWatch, watchFields } from '../secrecy/hook-writes.js';
 import { type InstanceMaker, type StoredInstance, build } from './build.js';
-import { setFields } from './set-fields.js';
+import { START_AGAIN, Setters } from './setters.js';
 import { type Target, intoMismatch } from './target.js';
 import { type Shape, assignShape } from './tree-reader.js';
 
@@ -26,15 +26,27 @@ export interface RestoreOptions {
 
 const SETTER = 'A setter or read-only field';
 
-/** Builds the graph, then runs the afterRead hooks, innermost instance first. */
-export function restore({ clear, secret }: Trees<TreeSource>, options: RestoreOptions): unknown {
-  const restorer = new Restorer(options, secret.tokenCount > 0);
-  const value = build(clear, secret, restorer, options.limits);
-  if (options.target && value !== options.target.object) throw intoMismatch();
-  restorer.retrySetters();
-  restorer.traceMigrations();
-  restorer.runAfterRead();
-  return value;
+/** Lends the trees of an opened record to `use`. It may be called again. */
+type Decode = (use: (trees: Trees<TreeSource>) => unknown) => unknown;
+
+/** Builds the graph, runs the setters, then runs the afterRead hooks, innermost instance first. */
+export function restore(decode: Decode, options: RestoreOptions): unknown {
+  try {
+    return decode(({ clear, secret }) => {
+      const restorer = new Restorer(options, secret.tokenCount > 0);
+      const value = build(clear, secret, restorer, options.limits);
+      if (options.target && value !== options.target.object) throw intoMismatch();
+      restorer.finishSetters();
+      restorer.traceMigrations();
+      restorer.runAfterRead();
+      return value;
+    });
+  } catch (thrown) {
+    // This happens at most once for each class of a serializer.
+    if (thrown !== START_AGAIN) throw thrown;
+    options.target?.rollBack();
+    return restore(decode, options);
+  }
 }
 
 function classCode<T>(plan: ClassPlan, what: string, run: () => T): T {
@@ -66,7 +78,7 @@ class Restorer implements InstanceMaker {
   readonly #options: RestoreOptions;
   readonly #hasSecrets: boolean;
   #awaitingHooks: Map<object, ClassPlan> | undefined;
-  #retries: { plan: ClassPlan; retry: () => void }[] | undefined;
+  #setters: Setters | undefined;
   #watch: MigrationWatch | undefined;
   #migrated:
     { plan: ClassPlan; instance: object; migration: Migration; after: Map<string, unknown> }[] | undefined;
@@ -93,7 +105,7 @@ class Restorer implements InstanceMaker {
       throw usageError(`create of class ${quote(plan.name)} must return an instance of exactly that class.`);
     }
     const blank =
-      constructionOf(plan) === 'skipped'
+      constructionOf(plan).mode === 'skipped'
         ? undefined
         : classCode(plan, 'Without a create hook, the constructor', () => constructed(plan));
     return blank ?? Object.create(plan.type.prototype);
@@ -127,9 +139,11 @@ class Restorer implements InstanceMaker {
   ): object {
     let fields: Fields = {};
     assignShape(fields, Object.prototype, stored.shape, stored.values);
+    if (!blank || fromVersion !== undefined) this.#setters?.runPending();
     let migration: Migration | undefined;
     if (fromVersion !== undefined) {
-      if (this.#hasSecrets) migration = (this.#watch ??= new MigrationWatch()).begin(fields, encrypted);
+      if (this.#hasSecrets)
+        migration = (this.#watch ??= new MigrationWatch()).begin(fields, encrypted, stored.secretObjects);
       const old = fields;
       fields = { ...objectFrom(plan, 'migrate', () => plan.options.migrate!(old, fromVersion)) };
     }
@@ -144,9 +158,10 @@ class Restorer implements InstanceMaker {
     const hook = plan.value ? 'fromStored' : 'fromFields';
     const instance =
       blank ?? objectFrom(plan, hook, () => plan.options.fromFields!(fields, this.#options.services));
-    const retry =
-      blank && classCode(plan, SETTER, () => setFields(plan, blank, fields, fromVersion !== undefined));
-    if (retry) (this.#retries ??= []).push({ plan, retry });
+    if (blank) {
+      const setters = (this.#setters ??= new Setters(this.#options.plans));
+      classCode(plan, SETTER, () => setters.add(plan, blank, fields, fromVersion !== undefined));
+    }
     // Unknown fields on the instance itself get written again, unless toFields chooses the fields.
     const kept = !blank || plan.options.toFields ? unknown : undefined;
     remember(plan, instance, { enclosed: stored.enclosed, encrypted, kept, dropped });
@@ -154,8 +169,8 @@ class Restorer implements InstanceMaker {
     return instance;
   }
 
-  retrySetters(): void {
-    if (this.#retries) for (const { plan, retry } of this.#retries) classCode(plan, SETTER, retry);
+  finishSetters(): void {
+    this.#setters?.finish();
   }
 
   traceMigrations(): void {

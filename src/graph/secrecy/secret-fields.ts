@@ -3,16 +3,16 @@
 //   1. `clear` lists it: clear.
 //   2. It is marked, or its class has `encrypted: 'all'`: encrypted.
 //   3. It arrived encrypted when this instance was read: encrypted.
-//   4. A safety net catches it: encrypted. The nets are in nets/, and can only add to what is encrypted.
+//   4. It needs a declaration and has none: under `strict` the write is refused. Otherwise fallback/ may encrypt it.
 //   5. Its whole instance arrived encrypted: encrypted in a record, and shown in a log.
 //   6. Otherwise it is clear.
-import type { History } from '../../classes/declarations.js';
-import { type ClassPlan, perPlan } from '../../classes/plan.js';
-import { sameNames } from '../properties.js';
-import { fieldsBehindAccessors } from './nets/accessor-net.js';
-import type { Findings } from './nets/findings.js';
-import { fieldsThatFlattenInstances } from './nets/flattened-instances.js';
-import { fieldsBehindMisspeltMarks, fieldsRenamedByToFields } from './nets/name-nets.js';
+//
+// sealpack does not follow a value through a class's own code, so line 4 applies wherever such code stands between a
+// mark and what is stored. `doubtAbout` has the cases.
+import { type ClassPlan, isEncrypted, perPlan } from '../../classes/plan.js';
+import { isOwnAccessor, sameNames } from '../properties.js';
+import { guessSecretFields } from './fallback/fallback.js';
+import type { Doubt, SecrecySettings, Subject } from './subject.js';
 
 /** How an instance's field is stored. */
 export const Privacy = {
@@ -24,48 +24,71 @@ export const Privacy = {
 } as const;
 export type Privacy = (typeof Privacy)[keyof typeof Privacy];
 
-/** An instance, with the fields that it is written with. */
-export interface Subject {
-  plan: ClassPlan;
-  instance: object;
-  history: History | undefined;
-  names: readonly string[];
-  values: readonly unknown[];
+export interface Decision {
+  /** For each field. Instances may share it. */
+  privacy: readonly Privacy[];
+  /** Set if the class is undeclared. */
+  doubt?: Doubt | undefined;
 }
 
-/** The privacy of each field. Instances may share the result. */
-export function privacyOfFields(subject: Subject, findings: Findings): readonly Privacy[] {
+export function decideFields(subject: Subject, settings: SecrecySettings): Decision {
   const { plan, history, names } = subject;
-  const declared = privacyByName(plan, names);
-  const behindAccessors = fieldsBehindAccessors(subject, findings);
-  const usedByOthers = findings.fieldsOf(subject);
-  if (plan.encryptAll) return declared;
-  const renamed = fieldsRenamedByToFields(subject);
-  const flattened = fieldsThatFlattenInstances(subject, findings);
-  const isCaught = behindAccessors ?? renamed ?? flattened ?? usedByOthers;
-  if (!history?.enclosed && !history?.encrypted && !isCaught) return declared;
+  const byName = decideByName(plan, names);
+  if (byName.unmarked.length === 0) return byName;
 
-  return names.map((name, slot) => {
-    if (plan.encryption.has(name) || declared[slot] === Privacy.marked) return declared[slot]!;
-    if (history?.encrypted?.has(name)) return Privacy.marked;
-    if (behindAccessors?.has(name) || renamed?.has(name)) return Privacy.marked;
-    if (flattened?.has(name) || usedByOthers?.has(name)) return Privacy.marked;
+  const doubt = doubtAbout(subject, byName.undeclared);
+  // Under `strict`, a doubt ends the write. Until then, an error's path must not show what may be secret.
+  const guessed = settings.strict
+    ? doubt?.fields
+    : guessSecretFields(subject, byName.unmarked, doubt, settings);
+  if (!doubt && !guessed?.length && !history?.encrypted && !history?.enclosed) return byName;
+
+  const isGuessed = new Set(guessed);
+  const privacy = names.map((name, slot) => {
+    if (plan.encryption.has(name)) return byName.privacy[slot]!;
+    if (history?.encrypted?.has(name) || isGuessed.has(name)) return Privacy.marked;
     return history?.enclosed ? Privacy.enclosed : Privacy.clear;
   });
+  return { privacy, doubt };
+}
+
+/** Why each field of this instance must be declared, if some are not. */
+function doubtAbout({ plan, instance, history, names }: Subject, undeclared: string[]): Doubt | undefined {
+  // A field that only newer code knows was declared there.
+  const fields = history
+    ? undeclared.filter((name) => !history.encrypted?.has(name) && !history.kept?.has(name))
+    : undeclared;
+  if (fields.length === 0) return undefined;
+
+  for (const [name, accessor] of plan.accessors)
+    if (accessor.isHandWritten) return { cause: 'accessor', name, fields };
+  for (const name of names) if (isOwnAccessor(instance, name)) return { cause: 'accessor', name, fields };
+  for (const name of plan.guarded) {
+    if (names.includes(name as string)) continue;
+    if (isOwnAccessor(instance, name)) return { cause: 'accessor', name, fields };
+    const isField = Object.hasOwn(instance, name) || plan.accessors.has(name) || plan.transient.has(name);
+    if (!isField && plan.unconfirmed.has(name as string)) return { cause: 'misspelt', name, fields };
+  }
+  return plan.options.toFields && !plan.value ? { cause: 'toFields', name: 'toFields', fields } : undefined;
+}
+
+/** What follows from the class and the field names alone. */
+interface DecisionByName extends Decision {
+  names: readonly string[];
+  /** The fields that lines 1 and 2 leave open. */
+  unmarked: string[];
+  /** Those of them that have no `@field` either. */
+  undeclared: string[];
 }
 
 /** Most instances of a class have the same fields. */
-const recent = perPlan(() => ({ names: [] as readonly string[], privacy: [] as Privacy[] }));
+const recent = perPlan((): { decision?: DecisionByName } => ({}));
 
-/** As far as the class and the names decide. */
-function privacyByName(plan: ClassPlan, names: readonly string[]): readonly Privacy[] {
+function decideByName(plan: ClassPlan, names: readonly string[]): DecisionByName {
   const last = recent(plan);
-  if (sameNames(last.names, names)) return last.privacy;
-  const misspelt = fieldsBehindMisspeltMarks(plan, names);
-  last.names = names;
-  last.privacy = names.map((name) => {
-    const encrypted = plan.encryption.get(name) ?? (plan.encryptAll || misspelt.has(name));
-    return encrypted ? Privacy.marked : Privacy.clear;
-  });
-  return last.privacy;
+  if (last.decision && sameNames(last.decision.names, names)) return last.decision;
+  const privacy = names.map((name) => (isEncrypted(plan, name) ? Privacy.marked : Privacy.clear));
+  const unmarked = plan.encryptAll ? [] : names.filter((name) => !plan.encryption.has(name));
+  const undeclared = unmarked.filter((name) => !plan.fieldMarks.has(name));
+  return (last.decision = { privacy, doubt: undefined, names, unmarked, undeclared });
 }

@@ -4,7 +4,6 @@ import type { Container } from '../built-ins.js';
 import { type Contents, isLeaf } from '../contents.js';
 import type { InstanceFields } from '../instance-fields.js';
 import { isObject, putProperty } from '../properties.js';
-import { Findings } from '../secrecy/nets/findings.js';
 import { ObjectGraph } from '../secrecy/object-graph.js';
 import { Privacy } from '../secrecy/secret-fields.js';
 import { secretObjects } from '../secrecy/secret-objects.js';
@@ -45,9 +44,12 @@ export class Redaction {
   }
 
   of(value: unknown): unknown {
-    const findings = new Findings({ planFor: (prototype) => this.#planFor(prototype) });
-    let { graph, survey } = this.#survey(value, findings);
-    if (findings.callForSecondPass()) ({ graph, survey } = this.#survey(value, findings));
+    const graph = new ObjectGraph();
+    // A log has no serializer, and must not throw, so it hides what a write without `strict` would encrypt.
+    const allowlist = { planFor: (prototype: object): ClassPlan | undefined => this.#planFor(prototype) };
+    const survey = new Survey(graph, this.#numbers, { allowlist, strict: false });
+    survey.add(value, undefined, false);
+    survey.run(DEFAULT_LIMITS);
     const secret = secretObjects(graph);
     const toHide = leadingToSecrets(graph, survey, secret);
 
@@ -67,15 +69,6 @@ export class Redaction {
       this.copied.push({ original, copy, kind });
     }
     return this.#standInFor(value);
-  }
-
-  #survey(value: unknown, findings: Findings): { graph: ObjectGraph; survey: Survey } {
-    this.#numbers.clear();
-    const graph = new ObjectGraph();
-    const survey = new Survey(graph, this.#numbers, findings);
-    survey.add(value, undefined, false);
-    survey.run(DEFAULT_LIMITS);
-    return { graph, survey };
   }
 
   #planFor(prototype: object): ClassPlan | undefined {

@@ -3,10 +3,10 @@ import { quote, usageError } from '../../base/errors.js';
 import type { ClassPlan } from '../../classes/plan.js';
 import type { Trees } from '../../record/trees.js';
 import { isObject } from '../properties.js';
-import { Findings } from '../secrecy/nets/findings.js';
 import { secretObjects } from '../secrecy/secret-objects.js';
 import { errorOf } from './failure.js';
 import { split } from './split.js';
+import { reportUndeclared } from './undeclared.js';
 import { Walk, type WriteSettings } from './walk.js';
 
 export interface CaptureOptions {
@@ -29,18 +29,18 @@ export function capture(
   if (encrypt !== undefined && encrypt !== 'all') throw usageError("encrypt must be 'all', or left out.");
   // Only a field of a defined class can be clear.
   const whollySecret = encrypt === 'all' || !isInstance(value, settings);
-  const findings = new Findings(settings.allowlist);
-  let walk = new Walk(settings, view, whollySecret, findings);
+  const walk = new Walk(settings, view, whollySecret);
   // `split` needs tokens too.
   walk.secret.encodesEarly = whollySecret && !keepsTokens;
   walk.run(value);
-  if (!whollySecret && findings.callForSecondPass()) {
-    walk = new Walk(settings, view, whollySecret, findings);
-    walk.run(value);
-  }
-  const { graph, classes, refused, exceeded } = walk;
+  const { graph, classes, refused, exceeded, undeclared } = walk;
 
   if (refused || exceeded) throw errorOf(walk, settings.limits);
+  if (undeclared) {
+    const secret = graph && secretObjects(graph);
+    for (const each of undeclared.values())
+      reportUndeclared(each, secret?.[each.number] !== 0, settings.strict);
+  }
   if (view !== undefined && !walk.foundView)
     throw usageError(`No class in this value has a view ${quote(String(view))}.`);
   // Where nothing is shared, what an encrypted field reaches lies inside it, and so is in the secret tree already.

@@ -2,7 +2,7 @@
 import { SealpackError, quote } from '../../base/errors.js';
 import { type Limits, limitError } from '../../base/limits.js';
 import { type Allowlist, TWO_COPIES } from '../../classes/allowlist.js';
-import { fails } from '../../classes/construction.js';
+import { fails } from '../../classes/accessors.js';
 import { isPlatformClass, lineageOf } from '../../classes/lineage.js';
 import type { ClassPlan } from '../../classes/plan.js';
 import type { Container } from '../built-ins.js';

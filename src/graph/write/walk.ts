@@ -10,7 +10,6 @@ import { type InstanceFields, fieldsOf, narrowToView } from '../instance-fields.
 import { hasEnumerableSymbol } from '../properties.js';
 import { Refusal } from '../refusal.js';
 import { rememberWritten } from '../secrecy/history.js';
-import type { Findings } from '../secrecy/nets/findings.js';
 import { ObjectGraph } from '../secrecy/object-graph.js';
 import { Privacy } from '../secrecy/secret-fields.js';
 import { Survey } from '../survey.js';
@@ -21,12 +20,13 @@ import { ObjectNumbers } from './object-numbers.js';
 import { checkReadsBack } from './read-back.js';
 import { ENCLOSED_FIELD } from './split.js';
 import { TreeWriter } from './tree-writer.js';
+import { type Undeclared, warnedClasses } from './undeclared.js';
 
 /** What a serializer brings to each write. */
 export interface WriteSettings {
   allowlist: Allowlist;
   limits: Limits;
-  services: unknown;
+  strict: boolean;
 }
 
 const NO_OBJECT = -1;
@@ -43,24 +43,25 @@ export class Walk {
   refused: Failure | undefined;
   /** The limit that ended the walk. */
   exceeded: Failure | undefined;
+  /** The first instance of each undeclared class that is still to be reported. */
+  undeclared: Map<ClassPlan, Undeclared> | undefined;
 
   readonly #settings: WriteSettings;
   readonly #view: string | undefined;
   readonly #numbers = new ObjectNumbers();
   readonly #cycles: Cycles | undefined;
-  readonly #findings: Findings;
-  #withheld: { holder: number; value: unknown }[] | undefined;
+  /** What instances hold besides the fields that are written. */
+  #unwritten: { holder: number; value: unknown; encrypted: boolean }[] | undefined;
   #valuesLeft: number;
   /** Where the next value goes. */
   #tree: TreeWriter;
   /** The innermost open instance that `fromFields` makes. */
   #madeFromFields = NO_OBJECT;
 
-  constructor(settings: WriteSettings, view: string | undefined, whollySecret: boolean, findings: Findings) {
+  constructor(settings: WriteSettings, view: string | undefined, whollySecret: boolean) {
     const { limits, allowlist } = settings;
     this.#settings = settings;
     this.#view = view;
-    this.#findings = findings;
     this.#valuesLeft = limits.maxValues - 1;
     this.#cycles = allowlist.hasFromFields ? new Cycles() : undefined;
     this.graph = whollySecret ? undefined : new ObjectGraph();
@@ -74,9 +75,9 @@ export class Walk {
 
   run(root: unknown): void {
     this.#visit(root, NO_OBJECT, false, 1);
-    if (!this.#withheld || this.exceeded) return;
-    const survey = new Survey(this.graph!, this.#numbers.asMap(), this.#findings);
-    for (const { holder, value } of this.#withheld) survey.add(value, holder, true);
+    if (!this.#unwritten || this.exceeded) return;
+    const survey = new Survey(this.graph!, this.#numbers.asMap(), this.#settings);
+    for (const { holder, value, encrypted } of this.#unwritten) survey.add(value, holder, encrypted);
     survey.run(this.#settings.limits);
     if (survey.exceeded) this.exceeded = { cause: survey.exceeded, trail: [] };
   }
@@ -108,7 +109,7 @@ export class Walk {
     let failure: Failure | undefined;
     try {
       if (this.#isFarTooLarge(value)) return this.#exceed('maxValues');
-      contents = this.#read(value);
+      contents = this.#read(value, number);
       this.#check(value, contents);
     } catch (thrown) {
       if (!contents) return this.#refuseUnread(thrown, number, value);
@@ -147,7 +148,7 @@ export class Walk {
     return true;
   }
 
-  #read(value: object): Contents | InstanceFields {
+  #read(value: object, number: number): Contents | InstanceFields {
     const { allowlist } = this.#settings;
     const prototype: object | null = Object.getPrototypeOf(value);
     const isCommon = prototype === Object.prototype || prototype === Array.prototype || prototype === null;
@@ -158,7 +159,10 @@ export class Walk {
       plan = isCommon ? undefined : allowlist.planOfValueBase(prototype);
       if (!plan) throw refuseClass(prototype, allowlist);
     }
-    const fields = fieldsOf(value, plan, this.#findings);
+    const fields = fieldsOf(value, plan, this.#settings);
+    const { doubt, names, items } = fields;
+    if (doubt && (this.#settings.strict || !warnedClasses.has(plan.type)) && !this.undeclared?.has(plan))
+      (this.undeclared ??= new Map()).set(plan, { plan, instance: value, number, names, items, doubt });
     rememberWritten(plan, value);
     const view = this.#view === undefined ? undefined : plan.views.get(this.#view);
     this.foundView ||= view !== undefined;
@@ -169,7 +173,7 @@ export class Walk {
   #check(value: object, contents: Contents | InstanceFields): void {
     const { builtIn } = contents;
     if (contents.tag === Tag.instance) {
-      checkReadsBack(value, contents as InstanceFields, this.#settings.services);
+      checkReadsBack(value, contents as InstanceFields);
     } else if (builtIn && !builtIn.allowsProperties && Object.keys(value).length > 0) {
       const problem = `A ${builtIn.classNames[0]} with properties of its own cannot be stored`;
       throw new Refusal(problem, 'Keep them beside it');
@@ -218,13 +222,13 @@ export class Walk {
   #writeInstance(number: number, fields: InstanceFields, depth: number): Failure | undefined {
     const { graph } = this;
     const tree = this.#tree;
-    const { plan, names, items, privacy, withheld } = fields;
+    const { plan, names, items, privacy } = fields;
     if (!this.classes.includes(plan)) this.classes.push(plan);
     tree.put(Tag.instance);
     tree.put(this.classes.indexOf(plan));
     tree.shape(names);
     graph?.instances.push(number);
-    if (graph) for (const value of withheld) (this.#withheld ??= []).push({ holder: number, value });
+    if (graph) this.#noteUnwritten(number, fields);
 
     const outerMade = this.#madeFromFields;
     if (plan.options.fromFields) this.#madeFromFields = number;
@@ -244,6 +248,13 @@ export class Walk {
     this.#tree = tree;
     this.#madeFromFields = outerMade;
     return failure;
+  }
+
+  #noteUnwritten(holder: number, { withheld, entries }: InstanceFields): void {
+    if (withheld.length + entries.length === 0) return;
+    const unwritten = (this.#unwritten ??= []);
+    for (const value of withheld) unwritten.push({ holder, value, encrypted: true });
+    for (const value of entries) unwritten.push({ holder, value, encrypted: false });
   }
 
   #putEnclosedField(): void {

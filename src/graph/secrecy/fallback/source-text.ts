@@ -43,15 +43,15 @@ export function codeOnly(source: string): string {
 
 const LINE_GOES_ON = /(?<=[=+?:|&.]\s*)\n|\n\s*[.+?:|&]/y;
 
-/** The expression that begins at `start` of some `codeOnly` text. */
-export function expressionAt(code: string, start: number): string {
+/** The expression that begins at `start` of some `codeOnly` text, or with `isBlock`, the rest of the block. */
+export function expressionAt(code: string, start: number, isBlock = false): string {
   let depth = 0;
   for (let index = start; index < code.length; index++) {
     const character = code[index]!;
     if ('([{'.includes(character)) depth++;
     if (')]}'.includes(character)) depth--;
     const isBreak = ',;'.includes(character) || (character === '\n' && !matchAt(LINE_GOES_ON, code, index));
-    if (depth < 0 || (depth === 0 && isBreak)) return code.slice(start, index);
+    if (depth < 0 || (depth === 0 && isBreak && !isBlock)) return code.slice(start, index);
   }
   return code.slice(start);
 }

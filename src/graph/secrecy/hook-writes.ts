@@ -1,7 +1,7 @@
-// The safety net under `migrate` and `afterRead`. A hook can put a secret in any field, so what it puts in one
-// stays clear only if it can be traced to clear values of the same instance.
-import { dataOf, isLeaf } from '../../contents.js';
-import { isObject } from '../../properties.js';
+// What arrived encrypted stays encrypted, also when `migrate` or `afterRead` moves it. A hook can put a secret in any
+// field, so what it puts in one stays clear only if that was a clear value of the same instance. No secret is consulted.
+import { dataOf, isLeaf } from '../contents.js';
+import { isObject } from '../properties.js';
 
 type Fields = ReadonlyMap<string, unknown>;
 
@@ -29,11 +29,15 @@ export class MigrationWatch {
   readonly #originals = new Map<object, { parts: unknown[]; owner: Migration }>();
   readonly #partsNow = new Map<object, unknown[] | undefined>();
   readonly #sharedContents = new Map<object, Set<unknown>>();
+  /** The objects that arrived encrypted, which a clear field may share. */
+  readonly #secret = new Set<unknown>();
+  #secretCount = 0;
   #altered: Set<object> | undefined;
   #searched = 0;
 
   /** Call it before the hook runs. */
-  begin(fields: object, encrypted: readonly string[]): Migration {
+  begin(fields: object, encrypted: readonly string[], secretObjects: readonly unknown[]): Migration {
+    while (this.#secretCount < secretObjects.length) this.#secret.add(secretObjects[this.#secretCount++]);
     const migration = { before: new Map(Object.entries(fields)), encrypted: new Set(encrypted) };
     const found = [...migration.before.values()];
     for (const item of found) {
@@ -55,13 +59,16 @@ export class MigrationWatch {
     );
     if (changed.length === 0) return [];
 
-    const valuesOf = (secret: boolean): unknown[] =>
-      [...before].filter(([name]) => encrypted.has(name) === secret).map(([, value]) => value);
-    const clear = this.#contents([...before.keys(), ...valuesOf(false)], migration);
-    const secret = this.#contents(valuesOf(true), migration);
-    if (!clear || !secret) return changed.map(([name]) => name);
+    // If an encrypted field is gone, a new field may be that one renamed. Then only a value that moved counts as clear.
+    const lostSecret = [...encrypted].some((name) => !after.has(name));
+    const sources = [...before].filter(
+      ([name, value]) =>
+        !encrypted.has(name) && !(lostSecret && !isObject(value) && Object.is(after.get(name), value)),
+    );
+    const clear = this.#contents([...before.keys(), ...sources.map(([, value]) => value)], migration);
+    if (!clear) return changed.map(([name]) => name);
     const isClear = (item: unknown): boolean =>
-      clear.some((items) => items.has(item)) && !secret.some((items) => items.has(item));
+      !(isObject(item) && this.#secret.has(item)) && clear.some((items) => items.has(item));
     return changed.filter(([, value]) => !this.#isTraced(value, migration, isClear)).map(([name]) => name);
   }
 
@@ -86,7 +93,7 @@ export class MigrationWatch {
     const own = new Set(values);
     const sets = [own];
     for (const item of own) {
-      const original = this.#originals.get(item as object);
+      const original = this.#secret.has(item) ? undefined : this.#originals.get(item as object);
       if (original?.owner === migration) {
         for (const part of original.parts) own.add(part);
       } else if (original) {
@@ -103,7 +110,7 @@ export class MigrationWatch {
     if (this.#searched > SEARCH_BUDGET + 8 * this.#originals.size) return undefined;
     const items = new Set<unknown>([object]);
     for (const item of items) {
-      const parts = this.#originals.get(item as object)?.parts ?? [];
+      const parts = (!this.#secret.has(item) && this.#originals.get(item as object)?.parts) || [];
       for (const part of parts) items.add(part);
       this.#searched += parts.length;
     }
@@ -139,7 +146,6 @@ export function watchFields(instance: object, isEncrypted: (name: string) => boo
   return () => {
     const clear = new Set<unknown>(before.keys());
     for (const [name, value] of before) if (!isEncrypted(name)) clear.add(value);
-    for (const [name, value] of before) if (isEncrypted(name)) clear.delete(value);
     return Object.entries(instance)
       .filter(
         ([name, value]) => !(before.has(name) && Object.is(value, before.get(name))) && !clear.has(value),

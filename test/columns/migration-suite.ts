@@ -2,7 +2,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { createIndex, hasIndex } from '../../src/columns/blind-indexes.js';
-import * as dialects from '../../src/columns/dialects.js';
+import { mysql, postgres, sqlite } from '../../src/columns/dialects.js';
 import { Keyring } from '../../src/index.js';
 import {
   Box,
@@ -13,6 +13,7 @@ import {
   nextKey,
   printed,
   rejects,
+  root,
   serializerFor,
   start,
 } from '../support/setup.js';
@@ -30,7 +31,8 @@ import {
 const email = emailColumn();
 const later = emailColumn({ serializer: rotated });
 const counts = (scanned, sealed, rotated, failed) => ({ scanned, sealed, rotated, failed });
-const identifier = dialects.postgres.quote;
+const dialects = { mysql, postgres, sqlite };
+const identifier = postgres.quote;
 const quoted = (value) => (value === null ? 'NULL' : `'${value.replaceAll("'", "''")}'`);
 
 /** `open` gives an empty database as `{ kind, db, url, query, plan }`. `query` takes standard SQL, and may be synchronous. */
@@ -555,7 +557,7 @@ export function databaseSuite(open) {
     };
     const flags = 'column migrate --table users --column email --normalize lowercase'.split(' ');
     for (const sealed of [2, 0]) {
-      expect(await cli(flags, { env })).toMatchObject({
+      expect(await cli(flags, { env, cwd: `${root}test/servers` })).toMatchObject({
         status: 0,
         stdout: `2 scanned, ${sealed} sealed, 0 rotated, 0 failed\n`,
       });

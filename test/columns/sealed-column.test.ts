@@ -25,6 +25,53 @@ const email = emailColumn();
 const lenient = columnNamed('users.notes', { readPlaintext: true });
 const termOf = (cell) => cell.slice(0, 32);
 
+describe('writePlaintext', () => {
+  const leaving = emailColumn({ readPlaintext: true, writePlaintext: true });
+
+  test('writes text as it is, and still reads cells', async () => {
+    expect([leaving.sealSync('Ada'), await leaving.seal('', { row: 1 }), leaving.sealSync(null)]).toEqual([
+      'Ada',
+      '',
+      null,
+    ]);
+    expect([leaving.openSync('Ada'), leaving.openSync(email.sealSync('Bob'))]).toEqual(['Ada', 'Bob']);
+    expect(leaving.searchTermsSync('Bob')).toEqual(email.searchTermsSync('Bob'));
+  });
+
+  test('a function makes the text, and a search looks for that', async () => {
+    const json = emailColumn({ readPlaintext: JSON.parse, writePlaintext: JSON.stringify });
+    expect([json.sealSync('Ada'), json.openSync('"Ada"')]).toEqual(['"Ada"', 'Ada']);
+    expect(json.plaintextsOf('Ada')).toContain('"Ada"');
+    const slow = columnNamed('n', { readPlaintext: true, writePlaintext: async (value) => `${value}!` });
+    expect(await slow.seal(7)).toBe('7!');
+    expect(codeOf(() => slow.sealSync(7))).toBe('ERR_USAGE');
+  });
+
+  test.each([
+    ['a number', 7],
+    ['an object', { a: SECRET }],
+    ['malformed text', '\ud800'],
+    ["another row's cell", email.sealSync(SECRET)],
+    ['a damaged cell', `${email.sealSync(SECRET)}!`],
+  ])('refuses %s', (_name, value) =>
+    expect(codeOf(() => leaving.sealSync(value))).toBe('ERR_UNSERIALIZABLE'),
+  );
+
+  test('hides what its function throws', async () => {
+    const failing = columnNamed('n', {
+      readPlaintext: true,
+      writePlaintext: (value) => Promise.reject(new Error(value)),
+    });
+    const error = await failing.seal(SECRET).catch((thrown) => thrown);
+    expect([error.code, printed(error).includes(SECRET)]).toEqual(['ERR_UNSERIALIZABLE', false]);
+  });
+
+  test.each([{ writePlaintext: true }, { readPlaintext: true, writePlaintext: 'false' }])(
+    '%j is refused',
+    (options) => expect(codeOf(() => columnNamed('n', options))).toBe('ERR_USAGE'),
+  );
+});
+
 describe('a cell', () => {
   test.each(Object.entries(CASES))('holds %s', async (_name, build) => {
     const expected = describeValue(build());

@@ -192,7 +192,7 @@ describe('MariaDB', () => {
     ['timestamp(6)', "'2027-01-01' + INTERVAL seq MICROSECOND"],
     ['time', 'sec_to_time(cast(seq AS signed) * 99999 - 999999)'],
     ['year', '2000 + seq'],
-    ['uuid', 'md5(seq)'],
+    ['uuid', "concat(left(md5(seq), 12), '10008', right(md5(seq), 15))"],
     ['inet6', "concat('::', hex(seq * 99))"],
   ])('walks a key of the type %s, in a named database', async (type, value) => {
     const { schema, query } = await openMysql();

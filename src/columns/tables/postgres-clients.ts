@@ -20,7 +20,7 @@ interface PgPool extends PostgresPool {
 }
 
 interface PostgresJsPool extends PostgresJsClient {
-  options: { max: number };
+  options?: { max: number };
   begin<T>(mode: string, work: (own: PostgresJsClient) => Promise<T>): Promise<T>;
 }
 
@@ -61,8 +61,8 @@ export function postgresJsClient(db: PostgresJsClient): PostgresClient {
     async (sql, values) =>
       (await connection.unsafe(sql, values as never)) as Record<string, unknown>[];
   const pool = db as PostgresJsPool;
-  // A client with one connection may be in a transaction that a plain BEGIN opened.
-  const canLend = typeof pool.begin === 'function' && pool.options.max > 1;
+  // A transaction's client has no options. One with a single connection may be in a transaction of a plain BEGIN.
+  const canLend = (pool.options?.max ?? 1) > 1;
   return {
     query: queryOn(db),
     reserved: (work) => (canLend ? pool.begin(ISOLATION, (own) => work(queryOn(own))) : work(queryOn(db))),

@@ -1,13 +1,12 @@
-// The groups with a `project` need with-servers.sh, and what `npm run test:orms` installs.
+// The groups with a `project` need with-servers.sh --mariadb.
 import { off, without } from '../fault.js';
 
 const CODEC = 'columns/cell-codec.ts';
 const POSTGRES = 'columns/tables/postgres.ts';
 const TRIGGERS = 'columns/tables/postgres-triggers.ts';
 const SQLITE = 'columns/tables/sqlite.ts';
-const typeorm = (name) => `integrations/typeorm/${name}.ts`;
-const drizzle = (name) => `integrations/drizzle/${name}.ts`;
-const prisma = (name) => `integrations/prisma/${name}.ts`;
+const CATALOG = 'columns/tables/postgres-catalog.ts';
+const MYSQL = 'columns/tables/mysql.ts';
 
 export const FAULTS = [
   {
@@ -23,6 +22,7 @@ export const FAULTS = [
       ['columns/cell.ts', 'hasHeader(record) ?', 'true ?'],
       off('columns/cell.ts', 'hasHeader(fromBase64url(wholeGroups)!)'),
       without('columns/search-terms.ts', '/${this.#name}'),
+      [CODEC, 'if (isTakenForCell(text))', 'if (false)'],
     ],
   },
   {
@@ -30,40 +30,81 @@ export const FAULTS = [
     tests: [
       'test/columns/sqlite.test.ts',
       '-t',
-      'between its read|NOCASE|tells apart|refuses|staged|binding|bound cells|empty key|sets the cell',
+      'between its read|NOCASE|tells apart|refuses|staged|binding|bound cells|empty key|sets the cell|malformed|names this column|cellsOnly',
     ],
     faults: [
-      [SQLITE, 't.${column} = ? COLLATE BINARY', '? IS NOT NULL'],
-      [SQLITE, '= ? COLLATE BINARY', '= ?'],
-      off(SQLITE, 'rewritten.all(...row.key, next).length > 0'),
+      off(SQLITE, '!isSame(now?.value, row.value)'),
+      off(SQLITE, 'rows(rewrittenSql, [...row.key, next]).length > 0'),
+      [SQLITE, 'fatal: true', 'fatal: false'],
+      ['columns/sealed-column.ts', 'name === this.name', 'true'],
+      off('columns/renewal.ts', 'rules.cellsOnly'),
       off('columns/migration.ts', 'this.options.bindRows === undefined'),
       off('columns/renewal.ts', "stored.id === ''"),
-      [SQLITE, 'collation === undefined', 'true'],
+      [SQLITE, 'collate: coll ?', 'collate: false ?'],
       without('columns/migration.ts', 'else await this.#migrateAlone(row);'),
       without('columns/renewal.ts', ' || serializer.isStaged(before.keyId)'),
       ['columns/renewal.ts', ': rotation.row;', ': undefined;'],
-      ['columns/table.ts', '!uniqueIndexes.some(', 'false && !uniqueIndexes.some('],
+      ['columns/table.ts', 'place.key.includes(name)', 'true'],
     ],
   },
   {
-    promise: 'On PostgreSQL, a migration loses no write, a name stays a name, and a count is whole',
+    promise:
+      'On PostgreSQL, a migration loses no write, a name stays a name, no plaintext is sent, and a count is whole',
     project: 'servers',
     tests: [
       'test/servers/columns.test.ts',
       '-t',
-      'PostgreSQL.*(?:between its read|locked row|midway|DROP|triggers)',
+      'PostgreSQL.*(?:between its read|midway|DROP|triggers|address|log$|citext|float8|read back|settings$|any two|where tells)',
     ],
     faults: [
-      without(POSTGRES, ' AND t.${column} = given.seen COLLATE "C"'),
-      [POSTGRES, 't.${column} = $${free + 1}::text COLLATE "C"', '$${free + 1}::text IS NOT NULL'],
+      without(POSTGRES, ' AND ${VERSION} = given.version'),
+      without(POSTGRES, '...isKey((index) => `given.key${index}`),'),
+      off(POSTGRES, 'now.value !== row.value'),
+      [
+        POSTGRES,
+        'query(lock, row.key as string[])',
+        'query(`${lock} /* ${row.value} */`, row.key as string[])',
+      ],
       without(POSTGRES, ", ${failsUnlessEqual(`t.${column}`, 'given.next')} AS checked"),
-      without(POSTGRES, 'RETURNING ${failsUnlessEqual(`t.${column}`, `$${free}::text`)}'),
-      off(POSTGRES, 'description.hasAfterTrigger'),
+      [POSTGRES, 'needsTrial = hasAfterTrigger', 'needsTrial = false'],
+      [POSTGRES, 'set_config(name, portable, true)', '1'],
+      [POSTGRES, 'set_config(name, own, true)', '1'],
+      [POSTGRES, "ELSE 'key' END", 'END'],
+      [CATALOG, "'greater', ${operator(5)}", "'greater', '>'"],
+      ['columns/tables/postgres-clients.ts', "!('totalCount' in db)", 'true'],
       without(TRIGGERS, 'SET CONSTRAINTS ALL IMMEDIATE;'),
-      [TRIGGERS, 'literal(part as string)', "`'${part}'`"],
-      off(POSTGRES, 'rows.some(({ value }) => value === null)'),
-      ['columns/table.ts', `name.replaceAll('"', '""')`, 'name'],
+      [TRIGGERS, "text.replace(/['\\\\]/g, '$&$&')", 'text'],
+      [POSTGRES, 'WHERE row_security_active(', 'WHERE false AND row_security_active('],
+      ['columns/dialects.ts', `name.replaceAll('"', '""')`, 'name'],
     ],
+  },
+  {
+    promise:
+      "On MySQL, a migration loses no write, ends no transaction of the application's, and a count is whole",
+    project: 'servers',
+    tests: [
+      'test/servers/columns-mysql.test.ts',
+      '-t',
+      '^a pool with promises.*(?:only the case|where tells|as a name)|MariaDB.*(?:does not end|does not wait|trigger|enum|TIMESTAMP|without transactions|is exact|it needs)',
+    ],
+    faults: [
+      [MYSQL, 'before.get(row.key.join()) === row.value', 'before.has(row.key.join())'],
+      [MYSQL, 'stored === next', 'true'],
+      off(MYSQL, '(serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) !== AUTOCOMMIT'),
+      [MYSQL, "mayWait ? '' : WITHOUT_WAITING", "''"],
+      [MYSQL, 'if (withoutUndo)', 'if (false)'],
+      without(MYSQL, '|enum'),
+      off(MYSQL, "type.startsWith('timestamp')"),
+      off(MYSQL, 'other.collation !== undefined'),
+      ['columns/dialects.ts', "name.replaceAll('`', '``')", 'name'],
+      ['columns/dialects.ts', '${mysqlBytes(sql)} = ${mysqlBytes(bind(text))}', '${sql} = ${bind(text)}'],
+      off('columns/blind-indexes.ts', 'wanted.isUnique && !isUnique'),
+    ],
+  },
+  {
+    promise: 'A partial index does not count as a whole one',
+    tests: ['test/columns/sqlite.test.ts', '-t', 'it needs'],
+    faults: [off('columns/blind-indexes.ts', 'isPartial && !wanted.where')],
   },
   {
     promise: "The command changes nothing under flags that contradict the column's cells",
@@ -73,56 +114,6 @@ export const FAULTS = [
       ['cli/column-checks.ts', 'if (unknown === undefined) return;', 'return;'],
       ['cli/column.ts', '|| where || allRows', '|| true'],
       without('cli/column.ts', 'conditions.push([tenantColumn, tenant]);'),
-    ],
-  },
-  {
-    promise: 'TypeORM encrypts each write or throws, and no query compares cells',
-    project: 'orms',
-    tests: [
-      'test/orms/typeorm.test.ts',
-      '-t',
-      'writes (?:insert|SQL|a marked)|Like is|orderBy|missing index|without its entity',
-    ],
-    faults: [
-      [typeorm('index'), 'sealed.sealSync(stored)', 'stored'],
-      without(typeorm('builders'), 'checkWrites(this, catalog());'),
-      without(typeorm('builders'), 'checkTables(this, catalog());'),
-      without(typeorm('builders'), 'checkUses(this, names, () => selectedColumns(this, catalog()));'),
-      [typeorm('uses'), 'names.check(fragment, labels)', 'names.check(fragment)'],
-      off(typeorm('index'), 'JSON_TYPES.includes(column.type)'),
-      off('columns/term-indexes.ts', 'isPartial && !wanted.where'),
-    ],
-  },
-  {
-    promise: 'Drizzle encrypts each write or throws, and no query compares cells',
-    project: 'orms',
-    tests: ['test/orms/drizzle.test.ts'],
-    faults: [
-      [drizzle('column'), 'column.sealSync(value)', 'value'],
-      off(drizzle('column'), 'sealingOf(column)!.isChecked'),
-      [drizzle('column'), 'if (sealing.isChecked)', 'if (true)'],
-      [drizzle('database'), 'get: parameter.make', 'value: parameter.make()'],
-      [drizzle('database'), 'sealed.sealSync(value ?? null)', 'value'],
-      off(drizzle('database'), '!isSafe'),
-      [drizzle('uses'), 'return isInList && startsItem', 'return true || isInList && startsItem'],
-    ],
-  },
-  {
-    promise: 'Prisma encrypts each write or throws, and no query compares cells',
-    project: 'orms',
-    tests: [
-      'test/orms/prisma.test.ts',
-      '-t',
-      'writes (?:create|a nested create|@unique)|orderBy|extensions|look-up',
-    ],
-    faults: [
-      [prisma('request'), 'return sealed.seal(value);', 'return value;'],
-      [prisma('request'), 'if (!field.target) return value;', 'return value;'],
-      off(prisma('request'), 'COMPARING.includes(name)'),
-      off(prisma('layers'), "typeof base.$on !== 'function'"),
-      [prisma('layers'), 'build([...extensions, next])', 'add(this, next)'],
-      [prisma('upserts'), 'return upsert(given);', 'throw error;'],
-      [prisma('uniqueness'), 'if (missing)', 'if (false)'],
     ],
   },
 ];

@@ -4,10 +4,12 @@ import { usageError } from '../base/errors.js';
 import { checkMethods } from '../base/option-checks.js';
 import type { CookieAttributes } from './cookie-settings.js';
 
-/** A request's cookies, such as what Next.js's `await cookies()` gives. */
+/** A request's cookies, such as Next.js's `await cookies()` or SvelteKit's `cookies`. */
 export interface ReadableCookieJar {
-  get(name: string): { value: string } | undefined;
-  getAll?(name: string): { value: string }[];
+  get(name: string): { value: string } | string | undefined;
+  /** Next.js's takes a name. SvelteKit's takes options, and returns the cookies of every name. */
+  // oxlint-disable-next-line typescript/no-explicit-any
+  getAll?(name: any): { name?: string; value: string }[];
 }
 
 /** A jar that also sets the response's cookies. */
@@ -18,7 +20,7 @@ export interface CookieJar extends ReadableCookieJar {
 /** A request's Cookie header. */
 export type CookieHeader = string | null | undefined;
 
-/** Gives each value of a name. A browser sends one for each domain and path that has such a cookie. */
+/** Returns each value of a name. A browser sends one for each domain and path that has such a cookie. */
 export type CookieSource = (name: string) => string[];
 
 /** A cookie to set. An empty value removes it. */
@@ -43,8 +45,9 @@ export function cookiesInHeader(header: CookieHeader): CookieSource {
 export function cookiesInJar(jar: ReadableCookieJar): CookieSource {
   checkJar(jar, 'get');
   return (name) => {
-    const cookies = jar.getAll?.(name) ?? [jar.get(name)];
-    return cookies.flatMap((cookie) => (typeof cookie?.value === 'string' ? [cookie.value] : []));
+    const cookies = jar.getAll?.(name).filter((cookie) => (cookie.name ?? name) === name) ?? [jar.get(name)];
+    const values = cookies.map((cookie) => (typeof cookie === 'string' ? cookie : cookie?.value));
+    return values.filter((value) => typeof value === 'string');
   };
 }
 

@@ -6,6 +6,9 @@ import { Sessions } from '../../src/sessions/index.js';
 import { SealedStore, TenantKeys, memoryBackend } from '../../src/store/index.js';
 import { collect, rejects, serializerFor } from '../support/setup.js';
 import { cookieJar } from './cookie-jar.js';
+import { captureSessionWarnings } from './warnings.js';
+
+captureSessionWarnings();
 
 const userOf = (data) => data.user;
 

@@ -1,6 +1,7 @@
 // Seeded runs of several machines on one backend. After each step, the store must show what the model holds.
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
+import expressSession from 'express-session';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Keyring, Serializer, generateKey, inspect } from '../../src/index.js';
@@ -8,6 +9,9 @@ import { SessionStore } from '../../src/integrations/express-session.js';
 import { Sessions } from '../../src/sessions/index.js';
 import { SealedStore } from '../../src/store/index.js';
 import { MAX_LIFETIME, Model, TTL } from './model.js';
+import { captureSessionWarnings } from './warnings.js';
+
+captureSessionWarnings();
 
 const USERS = ['ada', 'bob'];
 const OPTIONS = { ttl: TTL, maxLifetime: MAX_LIFETIME, userOf: (data) => data.user };
@@ -15,6 +19,8 @@ const STEPS = {
   open: 6,
   create: 3,
   save: 10,
+  logIn: 4,
+  saveCopy: 1,
   touch: 2,
   logout: 1,
   revoke: 1,
@@ -24,22 +30,35 @@ const STEPS = {
   wait: 1,
 };
 
+/** 'refused', or nothing: a save that is dropped looks like any other. */
+const outcomeOf = (saving) =>
+  saving.catch((error) => (error.code === 'ERR_SESSION_ENDED' ? 'refused' : Promise.reject(error)));
+
 /** The calls that a request makes, on each of the two interfaces. */
 const DRIVERS = {
   SessionStore(store) {
     const sessions = new SessionStore({ store, ...OPTIONS });
+    // The middleware gives the store its maker of new sessions.
+    expressSession({ store: sessions, secret: 'unused', resave: false, saveUninitialized: false });
     return {
       sessions,
       async open(id = randomUUID()) {
         const found = await sessions.get(id);
         const sessionID = found ? id : randomUUID();
-        const data = sessions.createSession({ sessionID }, found ?? { cookie: {} });
+        const request = { sessionID, headers: {} };
+        const data = sessions.createSession(request, found ?? { cookie: {} });
         if (!found) await sessions.set(sessionID, data);
-        const save = () => sessions.set(sessionID, data);
+        const save = () => outcomeOf(sessions.set(sessionID, data));
+        async function logIn(user) {
+          await new Promise((resolve) => sessions.regenerate(request, resolve));
+          const saving = sessions.set(request.sessionID, Object.assign(request.session, { user }));
+          return { result: await outcomeOf(saving), id: request.sessionID };
+        }
         return {
           id: sessionID,
           data,
           save,
+          logIn,
           touch: () => sessions.touch(sessionID, data),
           destroy: () => sessions.destroy(sessionID),
         };
@@ -130,9 +149,9 @@ class Run {
     const { cookie: _cookie, ...data } = session.data;
     expect(data).toEqual(this.model.live(id)?.data ?? {});
     expect(session.id === id).toBe(!state.isNew);
-    state.id = session.id;
+    Object.assign(state, { id: session.id, ids: [session.id] });
     if (this.kind === 'Sessions') this.model.touch(id);
-    else if (state.isNew) state.isNew = !this.model.save(state, {});
+    else if (state.isNew) state.isNew = this.model.save(state, {}) !== 'saved';
     if (session.id !== id) this.ids.push(session.id);
     this.requests = [...this.requests.slice(-4), { machine, session, state }];
   }
@@ -148,18 +167,19 @@ class Run {
   async save() {
     const request = this.takeRequest();
     const { machine, session, state } = request;
+    const known = { ...session.data };
     const changes = { [this.pick(['a', 'b', 'c'])]: { step: ++this.model.step } };
     if ('d' in session.data && this.below(2) === 0) changes.d = undefined;
     else if (this.below(3) === 0) changes.d = this.model.step;
     if (this.below(state.user ? 6 : 2) === 0) changes.user = this.pick([...USERS, undefined]);
+    if (changes.user === state.user) delete changes.user;
     for (const [name, value] of Object.entries(changes)) {
       if (value === undefined) delete session.data[name];
       else session.data[name] = value;
     }
 
     const isMoving = this.kind === 'Sessions' && session.data.user !== state.user && !state.isNew;
-    if (isMoving)
-      return this.finishSave(request, await session.save(), this.model.save(state, changes, session.id));
+    if (isMoving) return this.finishMove(request, await session.save(), known, changes);
     const isLogin = changes.user !== undefined && changes.user !== state.user;
     const startedAt = this.model.step;
     if (this.below(3) === 0) this.interrupt(machine, state.id);
@@ -169,9 +189,10 @@ class Run {
       (model) => model.save(state, changes),
     );
     const revocation = this.model.revocations.get(changes.user);
-    if (isLogin && revocation?.step > startedAt && revocation.except !== state.id) {
+    if (isLogin && revocation?.step > startedAt && !state.ids.includes(revocation.except)) {
       // The two calls overlapped, so the login may also have come first, and then been revoked.
       const loginFirst = this.model.copy();
+      loginFirst.save({ ...state, begunAt: Infinity }, changes);
       loginFirst.destroy(state.id);
       this.candidates = [...(this.candidates ?? [this.model]), loginFirst];
     } else if (outcome) {
@@ -179,15 +200,52 @@ class Run {
     }
   }
 
-  finishSave(request, result, isSaved) {
-    // If a revocation could not delete a session, its next load is the first to find out.
-    const mayNotKnow = !isSaved && this.reported.has('ERR_STORAGE');
-    if (this.kind === 'Sessions' && !mayNotKnow) expect(result).toBe(isSaved);
-    this.count(isSaved ? 'saved' : 'dropped');
+  /** A login under a new id, which may be a second submission of the form. */
+  async logIn() {
+    const request = this.takeRequest();
     const { session, state } = request;
-    if (!isSaved) return;
+    if (state.isNew) return;
+    const isTwice = this.model.live(state.id) && this.below(2) === 0;
+    if (isTwice) await this.open(state.id);
+    const user = (this.below(2) === 0 && state.user) || this.pick(USERS);
+    this.count(`login when ${this.model.standing(state.id, state.user).state}`);
+    if (this.kind === 'Sessions') {
+      const known = { ...session.data };
+      session.data.user = user;
+      return this.finishMove(request, await session.regenerate(), known, { user });
+    }
+    const { result = 'saved', id } = await session.logIn(user);
+    expect(result).toBe(this.model.logIn(state, user, id));
+    if (result === 'saved') this.ids.push(id);
+  }
+
+  /** A late save of an object that the store has never seen. */
+  async saveCopy() {
+    const { machine, session, state } = this.takeRequest();
+    if (this.kind === 'Sessions' || this.model.live(state.id) || !this.model.marker(state.id)) return;
+    await outcomeOf(
+      machine.sessions.set(state.id, { ...structuredClone({ ...session.data }), cookie: {}, late: 1 }),
+    );
+  }
+
+  finishMove(request, result, known, changes) {
+    const { session, state } = request;
+    const outcome = this.model.move(state, known, changes, session.id);
+    if (outcome === 'saved') state.ids.push(session.id);
+    this.finishSave(request, result, outcome);
+  }
+
+  finishSave(request, result, outcome) {
+    // If a revocation could not delete a session, its next load is the first to find out.
+    const mayNotKnow = outcome !== 'saved' && this.reported.has('ERR_STORAGE');
+    const told = { Sessions: outcome === 'saved', SessionStore: outcome === 'refused' ? outcome : undefined };
+    if (!mayNotKnow) expect(result).toBe(told[this.kind]);
+    this.count(outcome);
+    const { session, state } = request;
+    if (outcome !== 'saved') return;
     if (session.id !== state.id) this.ids.push(session.id);
-    Object.assign(state, { id: session.id, isNew: false, user: session.data.user });
+    const { createdAt } = this.model.live(session.id) ?? {};
+    Object.assign(state, { id: session.id, isNew: false, user: session.data.user, createdAt });
     this.requests.push(request);
   }
 
@@ -331,6 +389,15 @@ export function modelSuite(openBackend, { seeds, steps = 150 }) {
       expect([...run.reported].filter((code) => code !== 'ERR_STORAGE')).toEqual([]);
       await run.store.clear();
     }
-    expect(Object.keys(tally).sort()).toEqual(['dropped', 'failure', 'interruption', 'saved']);
+    expect(Object.keys(tally).sort()).toEqual([
+      'dropped',
+      'failure',
+      'interruption',
+      'login when ended',
+      'login when live',
+      'login when replaced',
+      'refused',
+      'saved',
+    ]);
   });
 }

@@ -53,6 +53,18 @@ export async function raceApp(framework, store, { passport, ...options } = {}) {
     revoke: (_request, user, which) => store.revoke(user, which),
     revokeOthers: ({ session }) => store.revoke(userOf(session), { except: session.id ?? session.sessionId }),
     devices: (_request, user) => store.sessionsOf(user),
+    /** The code of the error, or 'saved'. */
+    save: ({ session }) =>
+      call(session, 'save').then(
+        () => 'saved',
+        ({ code }) => code,
+      ),
+    pause: () => new Promise((resolve) => setTimeout(resolve, 2)),
+    /** As a WebSocket goes on with the session object of its handshake. */
+    hold: (request) => void (request.held = request.session),
+    reloadHeld: async ({ held }) => void (await call(held, 'reload')),
+    saveHeld: async ({ held }, values) => void (await call(Object.assign(held, values), 'save')),
+    destroyById: ({ session }) => store.destroy(session.id ?? session.sessionId),
     signal: (_request, name) => gate(name).open(),
     wait: (_request, name) => gate(name).opened,
     maxAge: ({ session }) => session.cookie.originalMaxAge,
@@ -87,5 +99,9 @@ export async function raceApp(framework, store, { passport, ...options } = {}) {
   });
   if (passport) app.use(passport.session());
   app.post('/', async (request, response) => response.json(await answer(request)));
+  app.use(
+    ({ code, message }, _request, response, _next) =>
+      response.headersSent || response.status(500).json({ code, message }),
+  );
   return createServer(app);
 }

@@ -7,8 +7,9 @@ async function post(address, cookie, steps) {
   const headers = { cookie, 'content-type': 'application/json' };
   const response = await fetch(address, { method: 'POST', headers, body: JSON.stringify(steps) });
   const text = await response.text();
-  expect(response.status, text).toBe(200);
-  return { result: JSON.parse(text).result, cookie: response.headers.getSetCookie().at(-1)?.split(';')[0] };
+  const { result, code } = JSON.parse(text);
+  if (code !== 'ERR_SESSION_ENDED') expect(response.status, text).toBe(200);
+  return { result: code ?? result, cookie: response.headers.getSetCookie().at(-1)?.split(';')[0] };
 }
 
 /** A browser on the servers at `fast` and `slow`. */
@@ -21,12 +22,13 @@ export function browser(servers, cookie = '') {
     },
     /** A copy of the cookie as it is now, which no response changes. */
     copy(kept = cookie) {
-      return { show: async () => (await post(servers.fast, kept, [['show']])).result };
+      const run = async (...steps) => (await post(servers.fast, kept, steps)).result;
+      return { do: run, show: () => run(['show']) };
     },
     show() {
       return this.do(['show']);
     },
-    /** Runs `before`, then waits in the handler. The result lets it go on with `after`, and gives a copy of its cookie. */
+    /** Runs `before`, then waits in the handler. The result lets it go on with `after`, and gives its `result` and a copy of its cookie. */
     async begin(after = [], before = []) {
       const [reached, released, sent] = [randomUUID(), randomUUID(), cookie];
       const response = post(servers.slow, sent, [
@@ -38,7 +40,8 @@ export function browser(servers, cookie = '') {
       await Promise.race([post(servers.slow, '', [['wait', reached]]), response]);
       return async () => {
         await post(servers.slow, '', [['signal', released]]);
-        return this.copy((await response).cookie ?? sent);
+        const { cookie: received = sent, result } = await response;
+        return { ...this.copy(received), result };
       };
     },
   };
@@ -162,14 +165,42 @@ export function raceSuite(site) {
     ['a revocation of the device', (user, [{ handle }]) => ['revoke', user, { handle }]],
   ])('a request that signs its user in again does not undo %s', async (_name, ending) => {
     const { client, user } = await signedIn();
-    const finish = await client.begin([['logInAgain']]);
+    const finish = await client.begin([['logInAgain'], ['save']]);
     await client.do(ending(user, await client.do(['devices', user])));
-    expect((await (await finish()).show()).user).toBeFalsy();
+    const late = await finish();
+    expect([late.result, (await late.show()).user]).toEqual(['ERR_SESSION_ENDED', undefined]);
+  });
+
+  test.each(['a guest', 'a user'])('a login form that %s submits twice signs in both times', async (who) => {
+    for (const isAtOnce of [false, true]) {
+      const user = randomUUID();
+      const client = who === 'a user' ? (await signedIn(user)).client : browser(await site());
+      await client.do(['set', { cart: 1 }]);
+      const submit = () => client.begin([['logIn', user], ['save']]);
+      const [first, second] = [await submit(), await submit()];
+      const replies = isAtOnce ? await Promise.all([first(), second()]) : [await first(), await second()];
+      for (const reply of replies) expect([reply.result, (await reply.show()).user]).toEqual(['saved', user]);
+    }
+  });
+
+  test('a late login is refused once the login that replaced its session has logged out', async () => {
+    const { client, user } = await signedIn();
+    const finish = await client.begin([['logInAgain'], ['save']]);
+    await client.do(['logIn', user]);
+    await client.do(['logOut']);
+    expect((await finish()).result).toBe('ERR_SESSION_ENDED');
+  });
+
+  test('a late login does not undo admin = false in the session that replaced its own', async () => {
+    const { client, user } = await signedIn();
+    const finish = await client.begin([['logInAgain']]);
+    await client.do(['logInAgain'], ['set', { admin: false }]);
+    expect(await (await finish()).show()).toMatchObject({ user, admin: false });
   });
 
   test('a request can sign its user in again, also after it has revoked the others or all', async () => {
     const { client, user } = await signedIn();
-    for (const steps of [[], [['revokeOthers']], [['revoke', user]]]) {
+    for (const steps of [[], [['revokeOthers']], [['revoke', user]], [['revoke', user], ['pause']]]) {
       await client.do(...steps, ['logInAgain']);
       expect(await client.show()).toMatchObject({ user, admin: true });
     }

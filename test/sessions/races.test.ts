@@ -4,6 +4,9 @@ import { SealedStore, memoryBackend } from '../../src/store/index.js';
 import { listen, serializerFor, sleep } from '../support/setup.js';
 import { raceApp, userOf } from './race-app.mjs';
 import { browser, raceSuite } from './race-suite.js';
+import { captureSessionWarnings } from './warnings.js';
+
+captureSessionWarnings();
 
 async function site(framework, options, storeOptions = { userOf }) {
   const backend = memoryBackend();
@@ -63,6 +66,105 @@ describe.each(['express', 'fastify'])('%s', (framework) => {
     await servers.store.revoke('ada');
     expect(await (await finish()).show()).toEqual({});
   });
+
+  test.each([
+    ['a logout', ['logOut']],
+    ['a revocation', ['revoke', 'ada']],
+  ])(
+    "save tells of a guest's login that %s has overtaken, with or without regenerate",
+    async (_name, ending) => {
+      for (const login of [
+        ['set', { user: 'ada' }],
+        ['logIn', 'ada'],
+      ]) {
+        const client = browser(await site(framework));
+        await client.do(['set', { cart: 1 }]);
+        const finish = await client.begin([login, ['save']]);
+        await client.do(ending);
+        const late = await finish();
+        expect([late.result, (await late.show()).user]).toEqual(['ERR_SESSION_ENDED', undefined]);
+      }
+    },
+  );
+
+  test('a refused login leaves the stored session as it was, and the request without a user', async () => {
+    const client = browser(await site(framework));
+    await client.do(['set', { cart: 1 }]);
+    const finish = await client.begin([
+      ['set', { user: 'ada', cart: 2 }],
+      ['save'],
+      ['set', { notice: 1 }],
+      ['show'],
+    ]);
+    await client.do(['revoke', 'ada']);
+    expect([(await finish()).result, await client.show()]).toEqual([{ notice: 1 }, { cart: 1, notice: 1 }]);
+  });
+
+  test('an ordinary late save is no error, nor a second login that keeps the id', async () => {
+    const client = browser(await site(framework));
+    await client.do(['set', { cart: 1 }]);
+    const finishLogin = await client.begin([['set', { user: 'ada', second: 1 }], ['save']]);
+    await client.do(['set', { user: 'ada' }]);
+    expect([(await finishLogin()).result, await client.show()]).toEqual([
+      'saved',
+      { cart: 1, user: 'ada', second: 1 },
+    ]);
+    const finishSave = await client.begin([['set', { late: 1 }], ['save']]);
+    await client.do(['logOut']);
+    expect((await finishSave()).result).toBe('saved');
+  });
+
+  test('a regenerate that signs nobody in is a logout', async () => {
+    const client = browser(await site(framework, { saveUninitialized: true }));
+    await client.do(['logIn', 'ada']);
+    const finish = await client.begin([['logInAgain'], ['save']]);
+    await client.do(['call', 'regenerate']);
+    expect((await finish()).result).toBe('ERR_SESSION_ENDED');
+  });
+
+  test.each([
+    ['revokes, with no cookie', [], [['pause'], ['revoke', 'ada'], ['pause']]],
+    ['revokes after a reload', [['logIn', 'ada']], [['call', 'reload'], ['revoke', 'ada'], ['pause']]],
+    [
+      'revokes after a regenerate',
+      [['logIn', 'ada']],
+      [
+        ['call', 'regenerate'],
+        ['revoke', 'ada'],
+      ],
+    ],
+    ['destroys its session by id', [['logIn', 'ada']], [['destroyById']]],
+  ])('a request that %s can sign the user in', async (_name, earlier, steps) => {
+    const client = browser(await site(framework));
+    await client.do(...earlier);
+    expect(await client.do(...steps, ['logIn', 'ada'], ['save'])).toBe('saved');
+    expect(await client.show()).toEqual({ user: 'ada' });
+  });
+
+  test("a request's revocation lets no other request's login through", async () => {
+    const servers = await site(framework);
+    const [thief, owner] = [browser(servers), browser({ fast: servers.slow })];
+    await thief.do(['set', { cart: 1 }]);
+    const finish = await thief.begin([['logIn', 'ada'], ['save']]);
+    await owner.do(['revoke', 'ada'], ['logIn', 'ada']);
+    expect([(await finish()).result, await owner.show()]).toEqual(['ERR_SESSION_ENDED', { user: 'ada' }]);
+  });
+
+  test.each([1, 3])(
+    'an object that is held through %i reloads saves its change, and undoes no other',
+    async (count) => {
+      const client = browser(await site(framework));
+      await client.do(['set', { room: 'lobby', admin: true }]);
+      const reloads = Array.from({ length: count - 1 }, () => ['reloadHeld']);
+      const finish = await client.begin(
+        [['reloadHeld'], ['saveHeld', { room: 'lobby' }]],
+        [['hold'], ...reloads],
+      );
+      await client.do(['set', { room: 'help', admin: false }]);
+      await finish();
+      expect(await client.show()).toEqual({ room: 'lobby', admin: false });
+    },
+  );
 
   test.each([{ expires: false }, { maxAge: false }])('%j means no expiry', async (values) => {
     const servers = await site(framework);

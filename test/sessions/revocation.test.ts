@@ -6,6 +6,9 @@ import { SessionStore } from '../../src/integrations/express-session.js';
 import { SealedStore, memoryBackend } from '../../src/store/index.js';
 import { fastifyApp } from '../integrations/session-apps.js';
 import { collect, holds, key, nextKey, rejects, rotatedKeys, serializerFor } from '../support/setup.js';
+import { captureSessionWarnings } from './warnings.js';
+
+captureSessionWarnings();
 
 const [MINUTE, DAY] = [60_000, 86_400_000];
 const userOf = (data) => data.user;
@@ -55,7 +58,9 @@ describe('revoke', () => {
     for (let index = 0; ; index++) {
       const { backend, sessions, users } = machine();
       const { wrapper, state } = before(backend, index, () => sessions.revoke('ada'));
-      await machine(wrapper).sessions.set('a', of('ada'));
+      await machine(wrapper)
+        .sessions.set('a', of('ada'))
+        .catch(({ code }) => expect(code).toBe('ERR_SESSION_ENDED'));
       if (!state.isReached) return expect(index).toBeGreaterThan(3);
       expect([await users('a'), await sessions.sessionsOf('ada'), await sessions.length()]).toEqual([
         [undefined],
@@ -88,7 +93,7 @@ describe('revoke', () => {
     await failing.sessions.revoke('ada');
     await failing.sessions.revoke('ada', { except: 'a' });
     expect(failing.onError.mock.lastCall[0].code).toBe('ERR_STORAGE');
-    await sessions.set('b', Object.assign(underWay, { user: 'bob' }));
+    await rejects(sessions.set('b', Object.assign(underWay, { user: 'bob' })), 'ERR_SESSION_ENDED');
     await sessions.set('c', of('ada'));
     expect([await sessions.all(), await sessions.sessionsOf('ada')]).toEqual([[], []]);
     expect(await users('a', 'b', 'c')).toEqual([undefined, undefined, undefined]);

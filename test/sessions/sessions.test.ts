@@ -1,8 +1,11 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Sessions } from '../../src/sessions/index.js';
 import { SealedStore, memoryBackend } from '../../src/store/index.js';
-import { Box, codeOf, rejects, serializerFor, sleep } from '../support/setup.js';
+import { Box, codeOf, rejects, serializerFor } from '../support/setup.js';
 import { cookieJar, requestJar } from './cookie-jar.js';
+import { captureSessionWarnings } from './warnings.js';
+
+captureSessionWarnings();
 
 const HOUR = 3_600_000;
 const pass = (milliseconds) => vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + milliseconds });
@@ -95,8 +98,8 @@ describe('a new id', () => {
     await end(site, jar);
     expect([await session.regenerate(), session.data, jar.sent.length]).toEqual([false, {}, 1]);
     expect(await site.sessions.sessionsOf('ada')).toEqual([]);
-    session.data.user = 'ada';
-    expect([await session.save(), await site.dataIn(jar)]).toEqual([true, { user: 'ada' }]);
+    session.data.user = 'bob';
+    expect([await session.save(), await site.dataIn(jar)]).toEqual([true, { user: 'bob' }]);
   });
 
   test('that cannot be stored leaves the old session', async () => {
@@ -109,13 +112,13 @@ describe('a new id', () => {
   });
 });
 
-test('a revocation overtakes a login that began before it, unless the request excepts or regenerates', async () => {
+test('a revocation overtakes a login that began before it, unless the request passes except', async () => {
   const { sessions } = setUp();
   const outcomes = [];
   for (const revoke of [
     () => sessions.revoke('ada'),
     (session) => sessions.revoke('ada', { except: session.id }),
-    (session) => sessions.revoke('ada').then(() => session.regenerate()),
+    (session) => sessions.revoke('ada', { except: session.id }).then(() => session.regenerate()),
   ]) {
     const session = await sessions.open(cookieJar());
     await revoke(session);
@@ -133,7 +136,6 @@ test.each(['regenerate', 'destroy'])("%s is no way round another request's revoc
   const { sessions } = setUp();
   const session = await sessions.open(cookieJar());
   await sessions.revoke('ada');
-  await sleep(0);
   await session[call]();
   session.data.user = 'ada';
   expect(await session.save()).toBe(false);
@@ -259,4 +261,58 @@ test('refuses bad options and arguments', async () => {
   ])
     await rejects(sessions.open(from), 'ERR_USAGE');
   await rejects(Object.assign(await sessions.open(cookieJar()), { data: null }).save(), 'ERR_USAGE');
+});
+
+describe('a late login', () => {
+  async function underWay(data, options) {
+    const site = setUp(options);
+    const jar = await site.saved(data);
+    const lateJar = jar.copy();
+    const [first, late] = [await site.sessions.open(jar), await site.sessions.open(lateJar)];
+    first.data.user = late.data.user = 'ada';
+    return { ...site, jar, lateJar, first, late };
+  }
+
+  test.each([
+    [{ cart: 1 }, 'save'],
+    [{ cart: 1 }, 'regenerate'],
+    [{ cart: 1, user: 'ada' }, 'regenerate'],
+  ])('from %j by %s succeeds after another, as when a form is submitted twice', async (data, call) => {
+    for (const isAtOnce of [false, true]) {
+      const { first, late, jar, lateJar, dataIn } = await underWay(data);
+      const results = isAtOnce
+        ? await Promise.all([first[call](), late[call]()])
+        : [await first[call](), await late[call]()];
+      expect(results).toEqual([true, true]);
+      for (const each of [jar, lateJar]) expect(await dataIn(each)).toEqual({ cart: 1, user: 'ada' });
+    }
+  });
+
+  test.each([
+    ['a logout', (first) => first.destroy()],
+    ['a login and its logout', (first) => first.save().then(() => first.destroy())],
+  ])('is refused after %s', async (_name, end) => {
+    const { first, late, sessions } = await underWay({ cart: 1 });
+    await end(first);
+    expect([await late.save(), await late.save(), await sessions.sessionsOf('ada')]).toEqual([
+      false,
+      false,
+      [],
+    ]);
+  });
+
+  test('cannot be told from a bare regenerate without userOf, and is dropped', async () => {
+    const { first, late } = await underWay({ cart: 1 }, { userOf: undefined });
+    expect([await first.regenerate(), await late.regenerate()]).toEqual([true, false]);
+  });
+});
+
+test('a jar whose getAll returns every cookie, as in SvelteKit, gives only those of the name', async () => {
+  const { sessions, saved } = setUp();
+  const { value } = (await saved({ user: 'ada' })).get('sid');
+  const dataIn = async (jar) => (await sessions.open(jar)).data;
+  const jarWith = (name) => ({ get: () => undefined, getAll: () => [{ name, value }] });
+  expect(await dataIn(jarWith('other'))).toEqual({});
+  for (const jar of [jarWith('sid'), { get: () => value }])
+    expect(await dataIn(jar)).toEqual({ user: 'ada' });
 });

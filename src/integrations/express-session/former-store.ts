@@ -1,9 +1,9 @@
 // Moves sessions out of the store that an application used before.
 import { storageError } from '../../base/errors.js';
 import type { Fields } from '../../classes/class-options.js';
-import { dataOf } from '../../sessions/stored-forms.js';
+import { dataOf } from '../../sessions/records.js';
 import type { SealedRecords } from '../../store/sealed-records.js';
-import type { Callback, Framework } from './contract.js';
+import type { Callback, Framework } from './frameworks.js';
 import { cookieOf, ttlOf } from './session-cookie.js';
 
 /** A store of express-session or @fastify/session that sessions are moved out of. */
@@ -29,11 +29,14 @@ export async function moveSession(
     data.cookie.expires = new Date(Date.now() + data.cookie.originalMaxAge);
   const ttl = ttlOf(data.cookie, defaultTtl);
   if (ttl <= 0) return;
-  const seen = await records.read(records.keyOf(id));
-  if (seen.value !== undefined || !(await records.replace(seen, data, { ttl }))) return;
+  const key = records.keyOf(id);
+  const written = await records.update(key, ({ value }) =>
+    value ? undefined : { value: data, expiry: { ttl } },
+  );
+  if (written.value !== data) return;
   // Only the request that wrote the copy removes the original. If that is gone, the user logged out meanwhile.
   if (await ask(former, 'get', id)) await ask(former, 'destroy', id);
-  else await records.delete(seen.key);
+  else await records.delete(key);
 }
 
 export async function ask(

@@ -1,6 +1,6 @@
 // The `cookie` key of a framework's session. It says how long the session lasts, and every request moves it.
 import type { Fields } from '../../classes/class-options.js';
-import type { Terms } from '../../sessions/save.js';
+import type { Terms } from '../../sessions/request-session.js';
 
 export type SessionCookie = Fields | undefined;
 

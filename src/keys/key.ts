@@ -14,13 +14,13 @@ export interface Key {
 
 /** Where a serializer gets its keys. It is asked on every call. */
 export interface KeyProvider {
-  /** The key that writes. */
+  /** The current key, which encrypts everything new. */
   currentKey(): Key | Promise<Key>;
   /** The key that a record names, or `undefined` if there is none. Throw if you cannot tell. */
   keyById(id: string): Key | undefined | Promise<Key | undefined>;
   /** For a provider whose `currentKey` makes the first key: that key's id if it exists, without making it. */
   currentId?(): string | undefined | Promise<string | undefined>;
-  /** True if the key reads already and will write later. A store moves no record away from such a key. */
+  /** True if the key only decrypts now, and will become current later. Its records are not re-encrypted. */
   isStaged?(id: string): boolean;
 }
 
@@ -32,11 +32,11 @@ export interface ListingKeyProvider extends KeyProvider {
   latestIds?(): Promise<readonly string[]>;
 }
 
-/** Keeps the keys in a keyring encrypted. See `sealpack/wrappers`. */
+/** Envelope encryption: keeps the keys in a keyring encrypted. See `sealpack/wrappers`. */
 export interface KeyWrapper {
   /** Encrypts the key's secret, bound to its id. */
   wrap(key: Key): Promise<Uint8Array>;
-  /** Gives the 32 bytes back. */
+  /** Returns the 32 bytes of the secret. */
   unwrap(id: string, wrapped: Uint8Array): Promise<Uint8Array>;
 }
 
@@ -93,7 +93,7 @@ export function isConcealed(secret: Uint8Array): boolean {
 }
 
 export function keyNotFound(id: string): SealpackError {
-  const message = `The key provider has no key "${id}". Add that key to read this record.`;
+  const message = `The key provider has no key "${id}". Add that key to read this record. If it is in a .env file, check that a keyring of several lines is in quotes.`;
   return new SealpackError('ERR_KEY_NOT_FOUND', message);
 }
 

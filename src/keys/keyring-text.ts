@@ -1,6 +1,7 @@
 // The keyring's text form, as editors, shells and env loaders leave it.
 import { hexToBytes } from '@noble/hashes/utils.js';
 import { fromAnyBase64, isBytes, toBase64url } from '../base/bytes.js';
+import type { SealpackError } from '../base/errors.js';
 import { KEY_ID_RULE, invalidKey, isKeyId } from './key.js';
 
 export interface KeyringEntry {
@@ -36,6 +37,10 @@ const SHELL_PREFIX =
   /^[\s"']*(?:export\s+)?(?:(?:\$env:)?[A-Za-z_]\w*\s*=(?=[\s"']*(?:$|[^\s:=]+\s*:)))?[\s"']*/;
 const MAX_TEXT_LENGTH = 1024 * 1024;
 const MAX_ENTRY_LENGTH = 16 * 1024;
+
+/** Why a variable can hold less of a keyring than was written. */
+export const UNQUOTED_HINT =
+  'In a .env file, an unquoted keyring of several lines is cut after the first: put it in double quotes, or on one line with commas';
 
 /** No wrapper's output is shorter than this. */
 export const LEAST_WRAPPED_LENGTH = 48;
@@ -137,9 +142,17 @@ export function writingEntry<T extends { activeFrom: Date | undefined }>(
   return undefined;
 }
 
+export function noActiveKey(): SealpackError {
+  return invalidKey(
+    'Keyring',
+    `no key is active yet. Keep the old key until the new one is. ${UNQUOTED_HINT}`,
+  );
+}
+
 /** The rules for a keyring as a whole, whether its keys are wrapped or not. */
 export function checkEntries(entries: readonly { id: string; place: string }[]): void {
-  if (entries.length === 0) throw invalidKey('Keyring', 'it holds no key. Make one with "sealpack keygen"');
+  if (entries.length === 0)
+    throw invalidKey('Keyring', `it holds no key. Make one with "npx sealpack keygen". ${UNQUOTED_HINT}`);
   const ids = new Set<string>();
   for (const { id, place } of entries) {
     if (ids.has(id)) throw invalidKey(place, 'this is a duplicate of an earlier id. Give each key its own');

@@ -4,13 +4,15 @@ import { type Key, type KeyProvider, type KeyWrapper, checkKey, concealedKey, in
 import {
   type KeyringEntry,
   LEAST_WRAPPED_LENGTH,
+  UNQUOTED_HINT,
   checkEntries,
   decodeText,
+  noActiveKey,
   parseEntries,
   writingEntry,
 } from './keyring-text.js';
 
-/** A key in a keyring. Until `activeFrom` it only reads. */
+/** A key in a keyring. Until `activeFrom` it is staged, and only decrypts. */
 export interface KeyringKey extends Key {
   activeFrom?: Date;
 }
@@ -18,7 +20,7 @@ export interface KeyringKey extends Key {
 /** Only `fromEnv` has this, so nothing else can make a keyring without keys. */
 const NO_KEYS: readonly KeyringKey[] = [];
 
-/** A fixed list of keys. The first whose time has come writes, and all of them read. */
+/** A fixed list of keys. The first that is active is the current key, and all of them decrypt. */
 export class Keyring implements KeyProvider {
   readonly #entries: { id: string; place: string; key: Key; activeFrom: Date | undefined }[];
   readonly #byId: Map<string, Key>;
@@ -66,17 +68,11 @@ export class Keyring implements KeyProvider {
    * imports every route without secrets, the error waits for the first use of a key.
    */
   static fromEnv(name = 'SEALPACK_KEYS'): Keyring {
-    const text = globalThis.process?.env[name];
-    if (text) return Keyring.parse(text);
-    // The argument is quoted only if it cannot be a keyring that was passed by mistake.
-    const place = /^[A-Z_][A-Z\d_]{0,39}$/.test(name) ? name : 'The environment variable';
-    const unset = invalidKey(
-      place,
-      'it is not set. Set it to the output of "sealpack keygen". If a build runs this without secrets, use refreshingKeys(() => Keyring.fromEnv())',
-    );
-    if (globalThis.process?.env.NEXT_PHASE !== 'phase-production-build') throw unset;
+    const { env } = globalThis.process ?? {};
+    if (env?.[name] || env?.NEXT_PHASE !== 'phase-production-build')
+      return Keyring.parse(keyringVariable(name));
     const keyless = new Keyring(NO_KEYS);
-    keyless.#unset = unset;
+    keyless.#unset = unsetError(name);
     return keyless;
   }
 
@@ -100,11 +96,11 @@ export class Keyring implements KeyProvider {
     return fromEntries(entries);
   }
 
-  /** The key that writes now. */
+  /** The key that encrypts now. */
   currentKey(): Key {
     if (this.#unset) throw this.#unset;
     const entry = writingEntry(this.#entries);
-    if (!entry) throw invalidKey('Keyring', 'no key is active yet. Keep the old key until the new one is');
+    if (!entry) throw noActiveKey();
     return entry.key;
   }
 
@@ -134,6 +130,25 @@ export class Keyring implements KeyProvider {
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     return `Keyring [ ${this.ids.join(', ')} ]`;
   }
+}
+
+function unsetError(name: string): SealpackError {
+  // The argument is quoted only if it cannot be a keyring that was passed by mistake.
+  const place = /^[A-Z_][A-Z\d_]{0,39}$/.test(name) ? name : 'The environment variable';
+  const fix = 'Make a key with "npx sealpack keygen", and set the variable to its output';
+  return invalidKey(
+    place,
+    globalThis.process?.env[name] === ''
+      ? `it is empty. ${fix}. ${UNQUOTED_HINT}`
+      : `it is not set. ${fix}. If a build runs this without secrets, use refreshingKeys(() => Keyring.fromEnv())`,
+  );
+}
+
+/** The text of the keyring in an environment variable. */
+export function keyringVariable(name = 'SEALPACK_KEYS'): string {
+  const text = globalThis.process?.env[name];
+  if (!text) throw unsetError(name);
+  return text;
 }
 
 function fromEntries(entries: readonly KeyringEntry[]): Keyring {

@@ -7,7 +7,8 @@ import { decodeText } from '../keys/keyring-text.js';
 import { readRecordFile } from '../node/record-file.js';
 import { type PrintedRecord, printedRecord } from './records/printed-record.js';
 
-export const RECORD_HELP = 'a record as bytes, hex, base64, a document or a cell (default: standard input)';
+export const RECORD_HELP =
+  "a record as bytes, hex, base64, a document or a column's value (default: standard input)";
 
 async function readStandardInput(limits: Limits): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];

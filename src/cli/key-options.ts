@@ -4,7 +4,7 @@ import { type Command, Option } from 'commander';
 import { usageError } from '../base/errors.js';
 import { SUITES, type SuiteName } from '../crypto/suites.js';
 import type { KeyProvider, KeyWrapper } from '../keys/key.js';
-import { decodeText, parseEntries } from '../keys/keyring-text.js';
+import { UNQUOTED_HINT, decodeText, parseEntries } from '../keys/keyring-text.js';
 import { Keyring } from '../keys/keyring.js';
 import { keyFile, readKeyFile } from '../node/key-file.js';
 import { Serializer } from '../serializer.js';
@@ -30,7 +30,7 @@ export interface LoadedKeys {
   keyring: KeyList;
 }
 
-const KEYS_VARIABLE = 'SEALPACK_KEYS';
+export const KEYS_VARIABLE = 'SEALPACK_KEYS';
 const HIGHEST = Number.MAX_SAFE_INTEGER;
 // A passphrase takes a moment for each key.
 const UNWRAP_TIMEOUT_MS = 120_000;
@@ -46,7 +46,7 @@ export function addKeyringOption(
 
 /** For commands that edit the keyring. */
 export function addFileOption(command: Command): Command {
-  return addKeyringOption(command, 'the keyring (required)');
+  return addKeyringOption(command, 'the keyring file (required)');
 }
 
 /** For commands that only read. */
@@ -55,13 +55,13 @@ export function addOpeningOptions(command: Command): Command {
 }
 
 export function addSealingOptions(command: Command): Command {
-  const suite = new Option('--suite <name>', 'the suite that your application writes')
+  const suite = new Option('--suite <name>', 'the cipher suite that your application uses')
     .choices(SUITES.map(({ name }) => name))
     .default(SUITES[0]!.name);
   return addOpeningOptions(command).addOption(suite);
 }
 
-function keyringPath(options: KeyOptions): string | undefined {
+export function keyringPath(options: KeyOptions): string | undefined {
   return options.keys ?? options.file;
 }
 
@@ -78,7 +78,12 @@ export function keyringText(options: KeyOptions, variable = KEYS_VARIABLE): stri
   const text = process.env[variable];
   if (text) return decodeText(text);
   const option = variable === KEYS_VARIABLE ? '--keys FILE' : 'the file of this keyring';
-  throw usageError(`Give ${option}, or set the variable ${variable}.`);
+  const hint = text === '' ? ` It is empty. ${UNQUOTED_HINT}.` : '';
+  throw usageError(`Give ${option}, or set the variable ${variable}.${hint}`);
+}
+
+export function keyListOf(text: string): KeyList {
+  return parseEntries(text).map(({ id, activeFrom }) => ({ id, activeFrom }));
 }
 
 export async function openKeyring(text: string, wrapper: KeyWrapper | undefined): Promise<Keyring> {
@@ -112,6 +117,6 @@ export async function loadKeys(options: KeyOptions): Promise<LoadedKeys> {
   return {
     serializer: classlessSerializer(provider, options.suite),
     provider,
-    keyring: parseEntries(text).map(({ id, activeFrom }) => ({ id, activeFrom })),
+    keyring: keyListOf(text),
   };
 }

@@ -6,9 +6,11 @@ import { addColumnCommands } from './column.js';
 import { addDecryptCommand } from './records/decrypt.js';
 import { addInspectCommand } from './records/inspect.js';
 import { addKeyCommands } from './keys/index.js';
-import { EXIT, printError } from './output.js';
+import { EXIT, printError, writeResult } from './output.js';
 import { addRotateCommand } from './records/rotate.js';
+import { addReencryptCommand } from './reencrypt.js';
 import { refuseSecondValues } from './repeated-options.js';
+import { addStatusCommand } from './status.js';
 import { addStoreCommands } from './store/index.js';
 import { addTenantCommands } from './tenants.js';
 
@@ -27,18 +29,23 @@ function exitCodeOf(error: unknown): number {
 
 const output = { json: process.argv.includes('--json') };
 const program = new Command('sealpack')
-  .description('Make and rotate keys, and look at and rotate what is sealed.')
+  .description('Manage keys, and re-encrypt and inspect the data that they protect.')
   .version(createRequire(import.meta.url)('../../package.json').version)
-  .addHelpText('after', '\nExit codes: 0 done, 1 failed, 2 wrong usage, 130 interrupted.')
+  .addHelpText(
+    'after',
+    '\nTo rotate a key, run "keys add", "reencrypt" and "keys remove".\nExit codes: 0 done, 1 failed, 2 wrong usage, 130 interrupted.',
+  )
   .configureOutput({ outputError: () => {} })
   .exitOverride();
+addStatusCommand(program);
+addReencryptCommand(program);
 addKeyCommands(program);
+addTenantCommands(program);
 addInspectCommand(program);
 addDecryptCommand(program);
 addRotateCommand(program);
 addStoreCommands(program);
 addColumnCommands(program);
-addTenantCommands(program);
 addJsonOption(program);
 refuseSecondValues(program);
 
@@ -65,8 +72,5 @@ try {
   }
 }
 
-// A client that was given up on may still hold a socket or a timer. All output is written first.
-setTimeout(
-  () => process.stdout.write('', () => process.stderr.write('', () => process.exit())),
-  LINGER_MS,
-).unref();
+// The configuration's clients are still connected, and nobody else knows how to close them. All output is written first.
+setTimeout(() => writeResult('', () => process.stderr.write('', () => process.exit())), LINGER_MS).unref();

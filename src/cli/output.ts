@@ -1,5 +1,6 @@
 import { escapeControls } from '../base/errors.js';
 import type { WarningCode } from '../base/reporting.js';
+import type { Problem } from '../config/places.js';
 
 export const EXIT = { failed: 1, usage: 2, interrupted: 130 };
 
@@ -7,10 +8,19 @@ export interface OutputOptions {
   json?: boolean;
 }
 
+const MAX_PROBLEMS_SHOWN = 20;
+
+export const writeResult = process.stdout.write.bind(process.stdout);
+
+/** What the application's code logs, as dotenv does, must not end up in a result that a script reads. */
+export function divertOtherOutput(): void {
+  process.stdout.write = process.stderr.write.bind(process.stderr);
+}
+
 /** Prints a result. Whatever came from a file or a store is escaped, so that it cannot drive the terminal. */
 export function print({ json }: OutputOptions, result: unknown, lines: string[]): void {
   const text = json ? JSON.stringify(result, undefined, 2).split('\n') : lines;
-  process.stdout.write(text.map((line) => `${escapeControls(line)}\n`).join(''));
+  writeResult(text.map((line) => `${escapeControls(line)}\n`).join(''));
 }
 
 /** On a terminal, it first clears the progress bar. */
@@ -26,6 +36,17 @@ export function printError({ json }: OutputOptions, error: unknown, subject?: st
   );
 }
 
+/** Names each place that failed, and fails the command. */
+export function printProblems(options: OutputOptions, problems: readonly Problem[]): void {
+  const shown = options.json ? problems : problems.slice(0, MAX_PROBLEMS_SHOWN);
+  for (const problem of shown) printError(options, problem, problem.place);
+  if (shown.length < problems.length)
+    printAside(
+      `sealpack: ${counted(problems.length - shown.length, 'more place')} failed. --json lists all.`,
+    );
+  if (problems.length > 0) process.exitCode = EXIT.failed;
+}
+
 /** Tells of something that fails no command. It goes to standard error, so that the result stays parseable. */
 export function printNotice(
   { json }: OutputOptions,
@@ -38,7 +59,7 @@ export function printNotice(
 
 /** An error that only the command line raises. */
 export function commandError(
-  code: 'ERR_INTERRUPTED' | 'ERR_KEY_IN_USE' | 'ERR_NOT_CONFIRMED' | 'ERR_NOT_FOUND',
+  code: 'ERR_INTERRUPTED' | 'ERR_NOT_CONFIRMED' | 'ERR_NOT_FOUND',
   message: string,
 ): Error {
   return Object.assign(new Error(message), { code });

@@ -26,7 +26,7 @@ export interface Tenant {
 export function addTenantOptions(command: Command, defaultStore: string): Command {
   return command
     .option('--tenant <name>', "use this tenant's keys; the keyring is then the root keyring")
-    .option('--tenant-namespace <name>', 'the namespace of the store of tenant keys')
+    .option('--tenant-namespace <name>', 'the namespace of the tenant key store')
     .option('--tenant-store <url>', `where that store is (default: ${defaultStore})`)
     .option('--tenant-table <name>', 'its SQL table')
     .option('--tenant-key-prefix <text>', 'its Redis key prefix');
@@ -70,6 +70,10 @@ export function keysOfTenant(root: Serializer, { provider, status }: Tenant): Lo
 }
 
 export function reportNothingToRotate(options: OutputOptions): void {
-  printNotice(options, 'SEALPACK_TENANT_ERASED', 'This tenant was erased, so it has no records to move.');
+  printNotice(
+    options,
+    'SEALPACK_TENANT_ERASED',
+    'This tenant was erased, so it has no records to re-encrypt.',
+  );
   print(options, { scanned: 0, rotated: 0, failed: 0 }, ['0 scanned, 0 rotated, 0 failed']);
 }

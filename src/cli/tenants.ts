@@ -1,4 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { usageError } from '../base/errors.js';
+import type { Config } from '../config/config.js';
+import { checkNotCached, checkRetirement } from '../config/removal.js';
 import { SealedStore } from '../store/sealed-store.js';
 import {
   DEFAULT_CACHE_FOR,
@@ -6,14 +9,14 @@ import {
   TenantKeys,
   type TenantStatus,
 } from '../tenants/tenant-keys.js';
-import { mayStillWrite } from '../tenants/record.js';
+import { type ConfigOptions, addConfigOption, loadConfig } from './config-file.js';
 import { confirmByTyping } from './confirm.js';
-import { type KeyOptions, addSealingOptions, loadKeys } from './key-options.js';
+import { type KeyOptions, addSealingOptions, keyringPath, loadKeys } from './key-options.js';
 import { type OutputOptions, commandError, print } from './output.js';
 import { type StoreOptions, URL_HELP, addStoreOptions, withStore } from './store-url.js';
 
-interface Options extends KeyOptions, StoreOptions, OutputOptions {
-  namespace: string;
+interface Options extends KeyOptions, StoreOptions, ConfigOptions, OutputOptions {
+  namespace?: string;
   /** Milliseconds, though it is given in seconds. */
   cacheFor?: number;
   search?: boolean;
@@ -21,26 +24,41 @@ interface Options extends KeyOptions, StoreOptions, OutputOptions {
   force?: boolean;
 }
 
-type Use = (tenants: TenantKeys, status: TenantStatus) => Promise<void> | void;
+type Use = (tenants: TenantKeys, status: TenantStatus, config?: Config) => Promise<void> | void;
 
+/** The key store is the one that --namespace and its companions describe, or else the configuration's. */
 async function withTenant(
   tenant: string,
   url: string | undefined,
   options: Options,
   use: Use,
 ): Promise<void> {
-  const { serializer } = await loadKeys(options);
-  await withStore(url, options, async (backend) => {
-    const store = new SealedStore({ serializer, backend, namespace: options.namespace });
-    const tenants = new TenantKeys({ store, cacheFor: options.cacheFor });
-    await use(tenants, await tenants.status(tenant));
-  });
+  const { namespace, cacheFor } = options;
+  if (namespace !== undefined) {
+    const { serializer } = await loadKeys(options);
+    return withStore(url, options, async (backend) => {
+      const tenants = new TenantKeys({
+        store: new SealedStore({ serializer, backend, namespace }),
+        cacheFor,
+      });
+      await use(tenants, await tenants.status(tenant));
+    });
+  }
+  const companions = [url, options.table, options.keyPrefix, keyringPath(options), options.wrap, cacheFor];
+  if (companions.some((given) => given !== undefined))
+    throw usageError(
+      'A URL, a keyring or --cache-for needs --namespace, the namespace of the tenant key store.',
+    );
+  const config = await loadConfig(options);
+  if (!config?.tenants)
+    throw usageError('Add tenants to the configuration file, or give --namespace for the tenant key store.');
+  await use(config.tenants.keys, await config.tenants.keys.status(tenant), config);
 }
 
 /** A wrong name, namespace or URL must not end in a report of success. */
 function checkPresent({ state }: TenantStatus, advice = ''): void {
   if (state !== 'absent') return;
-  const message = `This store has no such tenant. Check the name, --namespace and the URL.${advice}`;
+  const message = `The key store has no such tenant. Check the name, and that this is the right key store.${advice}`;
   throw commandError('ERR_NOT_FOUND', message);
 }
 
@@ -66,25 +84,21 @@ function rotate(tenant: string, url: string | undefined, options: Options): Prom
   return withTenant(tenant, url, options, async (tenants, status) => {
     checkPresent(status);
     const keyId = await (options.search ? tenants.rotateSearchKey(tenant) : tenants.rotate(tenant));
-    const when = options.search ? 'after twice' : 'within';
-    const line = `Added ${keyId}. Every process writes with it ${when} cacheFor. Then move the records to it.`;
+    const seconds = ((options.search ? 2 : 1) * tenants.cacheFor) / 1000;
+    const line = `Added ${keyId}. In ${seconds} seconds it is the current key in every process. Then run \`sealpack reencrypt\`.`;
     print(options, { tenant, keyId }, [line]);
   });
 }
 
 function retire(tenant: string, keyId: string, url: string | undefined, options: Options): Promise<void> {
-  return withTenant(tenant, url, options, async (tenants, status) => {
+  return withTenant(tenant, url, options, async (tenants, status, loaded) => {
     checkPresent(status);
-    const keys = status.keys.map(({ id, activeFrom }) => ({ id, activeFrom: activeFrom.getTime() }));
-    if (mayStillWrite({ keys }, keyId, Date.now(), options.cacheFor ?? DEFAULT_CACHE_FOR)) {
-      throw commandError(
-        'ERR_KEY_IN_USE',
-        'A process may still write with this key. Wait for cacheFor after the rotation, and move its records.',
-      );
-    }
+    const config = options.force ? undefined : (loaded ?? (await loadConfig(options)));
+    if (config) await checkRetirement(config, tenants, tenant, keyId);
+    else if (!options.force) checkNotCached(status, keyId, tenants.cacheFor);
     await tenants.retire(tenant, keyId);
-    print(options, { tenant, retired: keyId, checked: false }, [
-      `Retired ${keyId}. This has not looked for records that use it.`,
+    print(options, { tenant, retired: keyId, checked: config !== undefined }, [
+      `Retired ${keyId}. ${config ? 'No listed place uses it.' : 'This has not looked for records that use it.'}`,
     ]);
   });
 }
@@ -115,20 +129,24 @@ export function addTenantCommands(program: Command): void {
       .command(usage)
       .description(description)
       .argument('[url]', URL_HELP)
-      .requiredOption('--namespace <name>', 'the namespace of the store of tenant keys');
-    return addSealingOptions(addStoreOptions(command));
+      .option('--namespace <name>', 'without a configuration file: the namespace of the tenant key store');
+    return addSealingOptions(addStoreOptions(addConfigOption(command)));
   }
-  const cacheForHelp = `your application's cacheFor, in seconds (default: ${DEFAULT_CACHE_FOR / 1000})`;
+  const cacheForHelp = `with --namespace: your application's cacheFor, in seconds (default: ${DEFAULT_CACHE_FOR / 1000})`;
 
   onTenant('show <tenant>', "list a tenant's key ids, or say when it was erased").action(show);
   onTenant('rotate <tenant>', 'give a tenant a new key')
     .option('--search', 'a new search key, in place of a data key')
     .option('--cache-for <seconds>', cacheForHelp, milliseconds)
     .action(rotate);
-  onTenant('retire <tenant> <key-id>', 'destroy an old key of a tenant')
+  onTenant(
+    'retire <tenant> <key-id>',
+    "destroy a tenant's old key; with a configuration file, only if no place uses it",
+  )
+    .option('--force', 'do not check first; data that still uses the key is lost')
     .option('--cache-for <seconds>', cacheForHelp, milliseconds)
     .action(retire);
-  onTenant('erase <tenant>', "destroy a tenant's keys, and so all its data")
+  onTenant('erase <tenant>', "crypto-shredding: destroy a tenant's keys, and so all its data")
     .option('--yes', "do not ask for the tenant's name again")
     .option('--force', 'also if the store has no keys of this tenant')
     .action(erase);

@@ -1,19 +1,19 @@
-import { SealpackError, hasCode, isBadRecord, quote } from '../base/errors.js';
+import { SealpackError, hasCode, isBadRecord, quote, storageError } from '../base/errors.js';
 import { notify } from '../base/reporting.js';
 import { abandon } from '../base/sync-or-async.js';
 import { peek } from '../graph/views/record-input.js';
 import { isNumberedAfter } from '../keys/id-order.js';
 import type { Serializer } from '../serializer.js';
-import type { BackendEntry, BackendSwap } from './backend.js';
+import type { Backend, BackendEntry, BackendSwap } from './backend.js';
 import { contextAt } from './location.js';
-import type { RecordTable } from './record-table.js';
+import { RecordTable, namespacesOf } from './record-table.js';
 
 /** How far a rotation has come. */
 export interface RotationProgress {
   /** Includes records that are left alone: those under the current key, a staged key or an erased one. */
   scanned: number;
   rotated: number;
-  /** Records that could not be opened. They are left in place, and `onError` hears of each. */
+  /** Records that could not be opened. They are left in place, and `onError` is called with each. */
   failed: number;
 }
 
@@ -135,11 +135,14 @@ function* batchesOf(swaps: BackendSwap[]): Generator<BackendSwap[]> {
   yield batch;
 }
 
-/** Keeps no state: a second run skips what the first one finished by its header alone. */
+/**
+ * Keeps no state: a second run skips what the first one finished by its header alone. `covers` is false for a key
+ * whose records are another run's job, as in a namespace that tenants share.
+ */
 export async function rotateAll(
   serializer: Serializer,
   table: RecordTable,
-  { onProgress, signal }: RotationOptions,
+  { onProgress, signal, covers }: RotationOptions & { covers?: (keyId: string) => boolean },
   onError: ((error: unknown) => void) | undefined,
 ): Promise<RotationProgress> {
   const rotation = new Rotation(serializer, table, onError);
@@ -152,7 +155,8 @@ export async function rotateAll(
   signal?.throwIfAborted();
   let writing = Promise.resolve();
   try {
-    for await (const page of table.scanWhole()) {
+    for await (const whole of table.scanWhole()) {
+      const page = covers ? whole.filter(({ record }) => covers(keyIdOf(record))) : whole;
       if (table.swapsMany) {
         // The database writes one page while the next is read and sealed.
         const swaps = await rotation.swapsFor(page);
@@ -170,16 +174,54 @@ export async function rotateAll(
   return rotation.progress;
 }
 
+function tally(counts: Map<string, number>, { record }: BackendEntry): void {
+  const keyId = keyIdOf(record);
+  counts.set(keyId, (counts.get(keyId) ?? 0) + 1);
+}
+
 /** Needs no key, and asks for none: a record under an erased key counts like any other. */
-export async function countByKey(table: RecordTable): Promise<Record<string, number>> {
+export async function countByKey(table: RecordTable, signal?: AbortSignal): Promise<Record<string, number>> {
   const counts = new Map<string, number>();
   for await (const page of table.scanWhole()) {
-    for (const { record } of page) {
-      const keyId = keyIdOf(record);
-      counts.set(keyId, (counts.get(keyId) ?? 0) + 1);
-    }
+    for (const entry of page) tally(counts, entry);
+    signal?.throwIfAborted();
   }
   return Object.fromEntries(counts);
+}
+
+interface NamespaceChoice {
+  /** These are counted even if they are empty, or the backend cannot list its namespaces. */
+  named?: Iterable<string>;
+  isWanted?: (namespace: string) => boolean;
+  signal?: AbortSignal;
+}
+
+/** `countByKey` for the namespaces of a backend, in time that grows with their records and not with their number. */
+export async function countNamespaces(
+  backend: Backend,
+  { named = [], isWanted = () => true, signal }: NamespaceChoice = {},
+): Promise<Map<string, Record<string, number>>> {
+  if (!backend.scanAll) {
+    const found = backend.namespaces ? await namespacesOf(backend) : [];
+    const usages = new Map<string, Record<string, number>>();
+    for (const namespace of new Set([...named, ...found.filter(isWanted)]))
+      usages.set(namespace, await countByKey(new RecordTable(backend, namespace, undefined), signal));
+    return usages;
+  }
+  const counts = new Map([...named].map((namespace) => [namespace, new Map<string, number>()]));
+  try {
+    for await (const page of backend.scanAll()) {
+      for (const entry of page.filter(({ namespace }) => isWanted(namespace))) {
+        if (!counts.has(entry.namespace)) counts.set(entry.namespace, new Map());
+        tally(counts.get(entry.namespace)!, entry);
+      }
+      if (signal?.aborted) break;
+    }
+  } catch (cause) {
+    throw storageError('The store', cause);
+  }
+  signal?.throwIfAborted();
+  return new Map([...counts].map(([namespace, byKey]) => [namespace, Object.fromEntries(byKey)]));
 }
 
 export function totalOf(usage: Record<string, number>): number {

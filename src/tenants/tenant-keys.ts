@@ -37,7 +37,7 @@ export interface TenantKeysOptions {
 /** One key of a tenant, without its secret. */
 export interface TenantKeyStatus {
   id: string;
-  /** When it began to write, or will. */
+  /** When it became the current key, or will. */
   activeFrom: Date;
   writes: boolean;
 }
@@ -55,7 +55,8 @@ export const DEFAULT_CACHE_FOR = 60_000;
 /** Gives each tenant random keys of its own, kept in a store under the root keys. Make one for each process. */
 export class TenantKeys {
   readonly #cache: TenantCache;
-  readonly #cacheFor: number;
+  /** @internal */
+  readonly cacheFor: number;
   readonly #store: SealedStore;
 
   constructor(options: TenantKeysOptions) {
@@ -67,7 +68,7 @@ export class TenantKeys {
     if (!Number.isSafeInteger(cacheSize) || cacheSize < 1)
       throw usageError('cacheSize must be a whole number of tenants, at least 1.');
     this.#cache = new TenantCache(store as SealedStore<TenantRecord>, { cacheFor, cacheSize, timeout });
-    this.#cacheFor = cacheFor;
+    this.cacheFor = cacheFor;
     this.#store = store;
   }
 
@@ -82,7 +83,7 @@ export class TenantKeys {
     return new TenantProvider(this.#cache, tenant, 'keys');
   }
 
-  /** The tenant's keys for the search terms of a column. `rotate` leaves them alone, and `erase` destroys them. */
+  /** The tenant's keys for a column's blind indexes. `rotate` leaves them alone, and `erase` destroys them. */
   searchKeysOf(tenant: string): ListingKeyProvider {
     checkTenant(tenant);
     return new TenantProvider(this.#cache, tenant, 'searchKeys');
@@ -97,7 +98,7 @@ export class TenantKeys {
     checkOptionNames(options, ['create'], 'load');
     const { create = false } = options;
     if (typeof create !== 'boolean') throw usageError('create must be true or false.');
-    if (this.#cacheFor === 0) throw usageError('With a cacheFor of 0, nothing stays loaded. Raise it.');
+    if (this.cacheFor === 0) throw usageError('With a cacheFor of 0, nothing stays loaded. Raise it.');
 
     await askProvider(async () => {
       let snapshot = await this.#latest(tenant);
@@ -106,38 +107,38 @@ export class TenantKeys {
     });
   }
 
-  /** Gives the tenant a new key, and returns its id. All processes read it at once, and write it within `cacheFor`. */
+  /** Gives the tenant a new key, and returns its id. Every process encrypts with it within `cacheFor`. */
   rotate(tenant: string): Promise<string> {
     return this.#addKey(tenant, 'keys', 0);
   }
 
-  /** Gives the tenant a new search key, and returns its id. It writes after twice `cacheFor`. */
+  /** Gives the tenant a new search key, and returns its id. It is current after twice `cacheFor`. */
   rotateSearchKey(tenant: string): Promise<string> {
     // Every search knows it after one `cacheFor`. The second allows for a slow write, and for clocks that differ.
-    return this.#addKey(tenant, 'searchKeys', 2 * this.#cacheFor);
+    return this.#addKey(tenant, 'searchKeys', 2 * this.cacheFor);
   }
 
-  /** Destroys an old key of either kind. Move its records first: this does not look for any. */
+  /** Destroys an old key of either kind, without looking for its records. `retireTenantKey` of `sealpack/config` looks. */
   async retire(tenant: string, keyId: string): Promise<void> {
     checkTenant(tenant);
     if (typeof keyId !== 'string') throw usageError('retire needs the id of the key.');
     let isEarly = false;
     await this.#change(tenant, (record) => {
       if (!record) throw noSuchKey(keyId);
-      isEarly = mayStillWrite(record, keyId, this.#cache.now(), this.#cacheFor);
+      isEarly = mayStillWrite(record, keyId, this.#cache.now(), this.cacheFor);
       return withoutKey(record, keyId, this.#cache);
     });
     if (isEarly) {
       warnOnce(
         'SEALPACK_TENANT_KEY_RETIRED_EARLY',
         "A tenant's key was retired within cacheFor of its rotation. If another process still writes with it, " +
-          'those records will not open. Rotate, wait for cacheFor, move the records, and then retire.',
+          'those records will not open. Rotate, wait for cacheFor, re-encrypt, and then retire.',
       );
     }
   }
 
   /**
-   * Destroys the tenant's keys for good, and leaves a marker that no write or rotation can replace. It holds at
+   * Crypto-shredding: destroys the tenant's keys for good, and leaves a marker that no write or rotation can replace. It holds at
    * once here, and within `cacheFor` in other processes. True if the tenant had keys.
    */
   async erase(tenant: string): Promise<boolean> {

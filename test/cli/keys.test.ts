@@ -41,7 +41,7 @@ test('init, add, list and remove', async () => {
 
   expect(await keys(['remove', 'two'])).toMatchObject({
     status: 1,
-    stderr: expect.stringMatching(/key that writes/),
+    stderr: expect.stringMatching(/the current key/),
   });
   expect(JSON.parse((await keys(['remove', 'none', '--json'])).stderr).error.code).toBe('ERR_KEY_NOT_FOUND');
   await keys(['remove', 'one']);

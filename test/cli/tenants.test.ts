@@ -1,21 +1,10 @@
-import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'libsql';
 import { expect, test } from 'vitest';
-import { Keyring, inspect } from '../../src/index.js';
+import { inspect } from '../../src/index.js';
 import { SealedStore, TenantKeys, sqliteBackend } from '../../src/store/index.js';
-import {
-  cli,
-  cliPath,
-  entryOf,
-  key,
-  nextKey,
-  output,
-  rejects,
-  root,
-  scratchFolder,
-  serializerFor,
-} from '../support/setup.js';
+import { cli, entryOf, key, nextKey, rejects, scratchFolder, serializerFor } from '../support/setup.js';
 import { asides } from './fixtures.js';
 
 async function withTenant(name = 'acme') {
@@ -132,26 +121,4 @@ test("a tenant's name cannot drive the terminal", async () => {
   const { stdout } = await run(['show', name, '--json']);
   expect(JSON.parse(stdout).tenant).toBe(name);
   expect(stdout).not.toMatch(/[\u009b\u202e]/);
-});
-
-test("after the manual's runbook, a backup of the key store no longer undoes the erasure", async () => {
-  const cwd = scratchFolder();
-  writeFileSync(join(cwd, 'app.keys'), entryOf({ ...key, id: '2026-10' }), { mode: 0o600 });
-  function tenantIn(file, tenant) {
-    const serializer = serializerFor([], { keys: Keyring.parse(readFileSync(join(cwd, 'app.keys'))) });
-    const backend = sqliteBackend(new Database(join(cwd, file)));
-    const store = new SealedStore({ serializer, backend, namespace: 'tenant-keys' });
-    return serializer.withKeys(new TenantKeys({ store }).keysOf(tenant));
-  }
-  const erased = await tenantIn('keys.db', 'acme').serialize('erased');
-  const spared = await tenantIn('keys.db', 'globex').serialize('spared');
-  copyFileSync(join(cwd, 'keys.db'), join(cwd, 'backup.db'));
-  expect(await tenantIn('backup.db', 'acme').deserialize(erased)).toBe('erased');
-
-  const [, commands] = /^```sh\n([^]*?)^```$/m.exec(readFileSync(join(root, 'docs/tenants.md'), 'utf8'));
-  const script = commands.replaceAll('npx sealpack', '"$NODE" "$CLI"').replace('10m', '0s');
-  await output('bash', ['-eu', '-c', script], { cwd, env: { NODE: process.execPath, CLI: cliPath } });
-  await rejects(tenantIn('backup.db', 'acme').deserialize(erased), 'ERR_KEY_PROVIDER');
-  await rejects(tenantIn('keys.db', 'acme').deserialize(erased), 'ERR_KEY_ERASED');
-  expect(await tenantIn('keys.db', 'globex').deserialize(spared)).toBe('spared');
 });

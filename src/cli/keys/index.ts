@@ -1,6 +1,7 @@
 import { equalBytes } from '@noble/ciphers/utils.js';
 import { type Command, InvalidArgumentError } from 'commander';
 import { SealpackError, hasCode, storageError, usageError } from '../../base/errors.js';
+import { keyringSourceOf } from '../../config/config.js';
 import { KEY_LENGTH } from '../../crypto/aead.js';
 import { KEY_ID_RULE, type KeyWrapper, generateKey, invalidKey, isKeyId } from '../../keys/key.js';
 import {
@@ -12,22 +13,24 @@ import {
 } from '../../keys/keyring-text.js';
 import { Keyring } from '../../keys/keyring.js';
 import { writeAtomically } from '../../node/atomic-write.js';
+import { addConfigOption, loadConfig } from '../config-file.js';
 import {
-  type KeyOptions,
   addFileOption,
   addKeyringOption,
+  keyringPath,
   keyringText,
   openKeyring,
   requiredPath,
 } from '../key-options.js';
 import { type KeyringText, withEntryFirst } from './keyring-edits.js';
-import { changedMeanwhile, editKeyringFile, readKeyringFile } from './keyring-file.js';
+import { changedMeanwhile } from './keyring-file.js';
+import { type EditOptions, addEditOptions, keyringToEdit, namesKeyring } from './keyring-target.js';
 import { addRemoveCommand } from './remove.js';
 import { addRewrapCommand } from './rewrap.js';
-import { type OutputOptions, print, printNotice } from '../output.js';
+import { print, printNotice } from '../output.js';
 import { wrapOption, wrapperFrom } from '../wrapper-option.js';
 
-interface Options extends KeyOptions, OutputOptions {
+interface Options extends EditOptions {
   id?: string;
   activateIn?: number;
 }
@@ -58,7 +61,7 @@ async function keygen(options: Options): Promise<void> {
 async function init(options: Options): Promise<void> {
   const path = requiredPath(options);
   const { id, bytes } = await newKey(options.id, wrapperFrom(options.wrap));
-  const heading = '# sealpack keyring. The first key whose time has come writes; all of them read.';
+  const heading = '# sealpack keyring. The first active key encrypts, and all of them decrypt.';
   await writeAtomically(path, `${heading}\n${formatEntry(id, bytes)}\n`, { exclusive: true }).catch(
     (cause: NodeJS.ErrnoException) => {
       if (cause.code !== 'EEXIST') throw storageError('Writing the keyring', cause);
@@ -99,14 +102,13 @@ function checkSameLength({ entries }: KeyringText, wrapped: Uint8Array): void {
 }
 
 async function add(options: Options): Promise<void> {
-  const path = requiredPath(options);
-  const wrapper = wrapperFrom(options.wrap);
-  const checked = readKeyringFile(path);
+  const checked = keyringToEdit(options, namesKeyring(options) ? undefined : await loadConfig(options));
+  const { wrapper } = checked;
   const isVerified = await unwrapsWith(checked, wrapper);
   const { id, bytes } = await newKey(options.id, wrapper);
   if (!isVerified) checkSameLength(checked, bytes);
   const activeFrom = options.activateIn === undefined ? undefined : new Date(Date.now() + options.activateIn);
-  await editKeyringFile(path, options, (file) => {
+  const value = await checked.edit((file) => {
     // After a rewrap, none of the checked keys is left, and the new one would have the wrong wrapper.
     if (!file.entries.some((entry) => checked.entries.some((old) => equalBytes(old.bytes, entry.bytes))))
       throw changedMeanwhile();
@@ -114,9 +116,14 @@ async function add(options: Options): Promise<void> {
       throw invalidKey('--id', 'the keyring already has this id');
     return withEntryFirst(file, { id, bytes, activeFrom });
   });
-  print(options, { id, activeFrom }, [
-    `Added key ${id}. It writes from ${activeFrom?.toISOString() ?? 'now'} on.`,
-  ]);
+  const when = activeFrom
+    ? `It becomes the current key at ${activeFrom.toISOString()}.`
+    : 'It is now the current key.';
+  print(options, { id, activeFrom, value }, [value ?? `Added key ${id}. ${when}`]);
+  if (value !== undefined && !activeFrom) {
+    const message = `Key ${id} is current as soon as a process starts with this value, and older processes cannot decrypt what it writes. For a rolling deploy, give --activate-in.`;
+    printNotice(options, 'SEALPACK_NOT_STAGED', message, { id });
+  }
   if (!isVerified) {
     const message =
       'A public key cannot show that it wrapped the other keys. If another of its size did, this keyring no longer loads: try it with the private key before you deploy it.';
@@ -129,8 +136,9 @@ function statusOf(entry: KeyringEntry, writer: KeyringEntry | undefined): string
   return writingEntry([entry]) ? 'reads' : 'staged';
 }
 
-function list(options: Options): void {
-  const text = keyringText(options);
+async function list(options: Options): Promise<void> {
+  const config = keyringPath(options) === undefined ? await loadConfig(options) : undefined;
+  const text = keyringText(config ? { keys: keyringSourceOf(config).file } : options);
   const entries = parseEntries(text);
   // Wrapped keys are listed without being unwrapped; plain ones get the full check.
   if (entries.some(({ bytes }) => bytes.length < LEAST_WRAPPED_LENGTH)) Keyring.parse(text);
@@ -151,16 +159,23 @@ function list(options: Options): void {
 export function addKeyCommands(program: Command): void {
   const makesKey = (command: Command): Command =>
     command.option('--id <id>', "the key's id (default: random)").addOption(wrapOption());
-  makesKey(program.command('keygen').description('print one new keyring entry')).action(keygen);
-
-  const keys = program.command('keys').description('edit a keyring file');
-  const onFile = (name: string, description: string): Command =>
-    addFileOption(keys.command(name).description(description));
-  makesKey(onFile('init', 'make a keyring with one key; never overwrites')).action(init);
-  makesKey(onFile('add', 'add a key that takes over writing'))
-    .option('--activate-in <time>', 'only read with it until then, such as 10m', parseDuration)
+  const keys = program.command('keys').description('create, list and edit a keyring');
+  const command = (name: string, description: string): Command => keys.command(name).description(description);
+  makesKey(program.command('keygen').description('print a new key, as a value for SEALPACK_KEYS')).action(
+    keygen,
+  );
+  makesKey(addFileOption(command('init', 'create a keyring file with one key; never overwrites'))).action(
+    init,
+  );
+  makesKey(addEditOptions(command('add', 'add a key, which becomes the current one')))
+    .option('--activate-in <time>', 'stage it: it only decrypts for this long, such as 10m', parseDuration)
     .action(add);
-  addKeyringOption(keys.command('list').description('show the ids, and which key writes')).action(list);
+  addConfigOption(
+    addKeyringOption(
+      command('list', 'show the key ids, and which key is current'),
+      "the keyring file (default: the configuration's, or SEALPACK_KEYS)",
+    ),
+  ).action(list);
   addRemoveCommand(keys);
   addRewrapCommand(keys);
 }

@@ -1,20 +1,31 @@
 import type { Command } from 'commander';
 import { SealpackError, quote, usageError } from '../../base/errors.js';
+import { type Config, keyringSourceOf, loadKeyring } from '../../config/config.js';
+import { checkRemoval } from '../../config/removal.js';
 import { invalidKey } from '../../keys/key.js';
 import { type KeyringEntry, writingEntry } from '../../keys/keyring-text.js';
 import { DEFAULT_TABLE } from '../../store/backends/sql.js';
 import { UNREADABLE, totalOf } from '../../store/rotation.js';
+import { loadConfig } from '../config-file.js';
 import { urlFrom } from '../database-url.js';
-import { type KeyOptions, addFileOption, requiredPath } from '../key-options.js';
-import { type KeyringText, withoutEntry } from './keyring-edits.js';
-import { editKeyringFile, readKeyringFile } from './keyring-file.js';
-import { type OutputOptions, commandError, counted, print, printNotice } from '../output.js';
+import { type KeyringText, sameEntries, withoutEntry } from './keyring-edits.js';
+import { changedMeanwhile } from './keyring-file.js';
+import {
+  type EditOptions,
+  type KeyringTarget,
+  addEditOptions,
+  keyringToEdit,
+  namesKeyring,
+} from './keyring-target.js';
+import { counted, print, printNotice } from '../output.js';
 import { isRedisUrl } from '../redis-url.js';
 import { collect } from '../repeated-options.js';
 import { type Census, censusOfAll, placeOf, totalsOf } from '../store/census.js';
 import { type StoreOptions, withStore } from '../store-url.js';
+import { wrapOption } from '../wrapper-option.js';
 
-interface Options extends KeyOptions, OutputOptions {
+interface Options extends EditOptions {
+  force?: boolean;
   /** Undefined stands for SEALPACK_STORE_URL. */
   check?: (string | undefined)[];
   table?: string[];
@@ -44,7 +55,7 @@ function removable({ entries }: KeyringText, id: string): KeyringEntry {
   if (!entry)
     throw new SealpackError('ERR_KEY_NOT_FOUND', 'The keyring has no key with this id. See "keys list".');
   if (entry === writingEntry(entries))
-    throw invalidKey(entry.place, 'this is the key that writes. Add another, and wait until it is active');
+    throw invalidKey(entry.place, 'this is the current key. Add another, and wait until it is active');
   return entry;
 }
 
@@ -64,14 +75,14 @@ function labelOf({ table, keyPrefix }: Place): string {
 function refuseIfUsed(census: Census, id: string, place: Place): void {
   const uses = whereCounted(census, id);
   if (uses) {
-    const message = `Key ${id} was not removed, because records${labelOf(place)} use it: ${uses}. Move them with "store rotate".`;
-    throw commandError('ERR_KEY_IN_USE', message);
+    const message = `Key ${id} was not removed, because records${labelOf(place)} use it: ${uses}. Re-encrypt them with "store rotate".`;
+    throw new SealpackError('ERR_KEY_IN_USE', message);
   }
   // A record of a later format names its key in a way that this version cannot read.
   const unreadable = whereCounted(census, UNREADABLE);
   if (unreadable) {
     const message = `Key ${id} was not removed, because some entries${labelOf(place)} do not say which key they use: ${unreadable}. "store rotate" names each. Delete them, or leave out --check.`;
-    throw commandError('ERR_KEY_IN_USE', message);
+    throw new SealpackError('ERR_KEY_IN_USE', message);
   }
 }
 
@@ -93,33 +104,60 @@ async function checkStore(place: Place, id: string, keyring: KeyringText, option
   return totalOf(totals);
 }
 
-async function remove(id: string, options: Options): Promise<void> {
-  const path = requiredPath(options);
-  const places = placesToCheck(options);
-  const keyring = readKeyringFile(path);
-  // A mistyped id should not cost a scan.
-  removable(keyring, id);
-  let records = 0;
-  for (const place of places) records += await checkStore(place, id, keyring, options);
-  await editKeyringFile(path, options, (file) => withoutEntry(file, removable(file, id)));
+/** Returns the number of places that it counted. */
+async function checkPlaces(
+  config: Config,
+  id: string,
+  target: KeyringTarget,
+  options: Options,
+): Promise<number> {
+  const edited = await loadKeyring(target, target.text);
+  const main = namesKeyring(options) ? await loadKeyring(keyringSourceOf(config)) : edited;
+  return checkRemoval(config, id, edited, main);
+}
 
-  const checked = places.length > 0;
-  print(options, { removed: id, checked }, [`Removed key ${id}.`]);
-  if (checked) {
-    const message = `Checked ${counted(records, 'record')}, and none uses it. Columns, files, cookies, backups and other stores were not looked at.`;
+async function remove(id: string, options: Options): Promise<void> {
+  const { force } = options;
+  const config = force && namesKeyring(options) ? undefined : await loadConfig(options);
+  const stores = force ? [] : placesToCheck(options);
+  const target = keyringToEdit(options, config);
+  // A mistyped id should not cost a scan.
+  removable(target, id);
+  const places = config && !force ? await checkPlaces(config, id, target, options) : 0;
+  let records = 0;
+  for (const store of stores) records += await checkStore(store, id, target, options);
+  const value = await target.edit((keyring) => {
+    // Another edit may have made the key current for a while, behind the count.
+    if (places > 0 && !sameEntries(keyring.entries, target.entries)) throw changedMeanwhile();
+    return withoutEntry(keyring, removable(keyring, id));
+  });
+
+  print(options, { removed: id, checked: places + stores.length > 0, value }, [
+    value ?? `Removed key ${id}.`,
+  ]);
+  if (places > 0) {
+    const message = `Counted ${counted(places, 'place')}, and none uses it. No count sees cookies, files or backups.`;
+    printNotice(options, 'SEALPACK_CHECKED', message, { places });
+  } else if (stores.length > 0) {
+    const message = `Checked ${counted(records, 'record')}, and none uses it. Columns, files, cookies, backups and other stores were not looked at. A configuration file lists every place.`;
     printNotice(options, 'SEALPACK_CHECKED', message, { records });
   } else {
-    const message =
-      'sealpack has not looked whether any record still uses it. --check URL looks in a store first.';
-    printNotice(options, 'SEALPACK_NOT_CHECKED', message);
+    const advice = force ? '' : ' With a configuration file, it counts every place first.';
+    printNotice(
+      options,
+      'SEALPACK_NOT_CHECKED',
+      `sealpack has not looked whether any record still uses it.${advice}`,
+    );
   }
 }
 
 export function addRemoveCommand(keys: Command): void {
   const urls: (string | undefined)[] = [];
-  const command = addFileOption(keys.command('remove'))
-    .description('remove a key; records that still use it no longer open')
+  const command = addEditOptions(keys.command('remove'))
+    .description('remove a key; with a configuration file, only if no place uses it')
     .argument('<id>')
+    .option('--force', 'do not count first; data that still uses the key is lost')
+    .addOption(wrapOption())
     .option(
       '--check [url]',
       'refuse while any namespace of this store uses the key; may be repeated (default URL: SEALPACK_STORE_URL)',

@@ -93,8 +93,10 @@ async function rewrap(options: Options): Promise<void> {
 }
 
 export function addRewrapCommand(keys: Command): void {
-  addFileOption(keys.command('rewrap').description('move the keys to another wrapper; no record changes'))
-    .option('--from <wrapper>', 'the present wrapper', NONE)
+  addFileOption(
+    keys.command('rewrap').description('encrypt the keys with another wrapper; no record changes'),
+  )
+    .option('--from <wrapper>', 'the wrapper that is in use now', NONE)
     .requiredOption('--to <wrapper>', `the new one: ${NONE}, ${WRAPPER_NAMES}`)
     .option('--no-verify', 'do not unwrap each key again before writing')
     .addHelpText('after', `\nFrom one passphrase to another, the new one goes in ${NEW_PHRASE}.`)

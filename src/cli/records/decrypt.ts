@@ -68,8 +68,10 @@ export function addDecryptCommand(program: Command): void {
     .argument('[file]', RECORD_HELP)
     .addOption(oneOfContexts('--context <text>', 'the context that it was written with'))
     .addOption(oneOfContexts('--context-file <file>', 'the same, as the exact bytes of a file'))
-    .addOption(oneOfContexts('--column <name>', "for a cell: the column's name, such as users.email"))
-    .option('--row <id>', 'for a cell that is bound to its row')
+    .addOption(
+      oneOfContexts('--column <name>', "for a column's value: the column's name, such as users.email"),
+    )
+    .option('--row <id>', "for a column's value that is bound to its row")
     .addOption(oneOfContexts('--namespace <name>', "for a store's record: its namespace"))
     .addOption(hashOption("for a store's record: its id_hash in SQL, or the end of its Redis key"))
     .action(decrypt);

@@ -113,7 +113,7 @@ async function rotate(paths: string[], options: Options): Promise<void> {
 export function addRotateCommand(program: Command): void {
   const command = program
     .command('rotate')
-    .description('seal files again under the current key; safe to interrupt')
+    .description('re-encrypt files with the current key; safe to interrupt')
     .argument('<file...>', 'records as bytes, text or documents, or streams')
     .option('--context <text>', 'the context that the files were written with')
     .action(rotate);

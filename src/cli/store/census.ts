@@ -1,7 +1,7 @@
 // Which keys a store's records are under, namespace by namespace. A count is whole, or it throws.
 import { quote } from '../../base/errors.js';
 import type { Backend } from '../../store/backend.js';
-import { countByKey } from '../../store/rotation.js';
+import { countByKey, countNamespaces } from '../../store/rotation.js';
 import { RecordTable, namespacesOf } from '../../store/record-table.js';
 import { type OutputOptions, printNotice } from '../output.js';
 import type { OtherPrefixes, StoreOptions } from '../store-url.js';
@@ -17,11 +17,12 @@ export type Census = NamespaceCount[];
 
 const MAX_NAMES_SHOWN = 20;
 
-export async function censusOf(backend: Backend, namespaces: readonly string[]): Promise<Census> {
-  const census: Census = [];
-  for (const namespace of namespaces)
-    census.push({ namespace, usage: await countByKey(new RecordTable(backend, namespace, undefined)) });
-  return census;
+/** One namespace, or all of them in order. */
+export async function censusOf(backend: Backend, namespace?: string): Promise<Census> {
+  if (namespace !== undefined)
+    return [{ namespace, usage: await countByKey(new RecordTable(backend, namespace, undefined)) }];
+  const usages = await countNamespaces(backend);
+  return [...usages.keys()].toSorted().map((name) => ({ namespace: name, usage: usages.get(name)! }));
 }
 
 /** Every namespace. Unless one key prefix was named, that includes those behind any prefix. */
@@ -30,11 +31,10 @@ export async function censusOfAll(
   otherPrefixes: OtherPrefixes,
   options: StoreOptions,
 ): Promise<Census> {
-  const census = await censusOf(backend, await namespacesOf(backend));
+  const census = await censusOf(backend);
   if (options.keyPrefix !== undefined) return census;
   for (const [keyPrefix, other] of await otherPrefixes()) {
-    for (const count of await censusOf(other, await namespacesOf(other)))
-      census.push({ ...count, keyPrefix });
+    for (const count of await censusOf(other)) census.push({ ...count, keyPrefix });
   }
   return census;
 }

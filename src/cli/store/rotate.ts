@@ -3,8 +3,8 @@ import { usageError } from '../../base/errors.js';
 import type { Serializer } from '../../serializer.js';
 import type { Backend } from '../../store/backend.js';
 import { checkNamespace } from '../../store/location.js';
-import { type RotationProgress, keyIdOf, rotateAll, totalOf } from '../../store/rotation.js';
-import { RecordTable, namespacesOf } from '../../store/record-table.js';
+import { type RotationProgress, rotateAll, totalOf } from '../../store/rotation.js';
+import { RecordTable } from '../../store/record-table.js';
 import { isTenantKeyId, markOf } from '../../tenants/record.js';
 import { type KeyOptions, type LoadedKeys, addSealingOptions, loadKeys } from '../key-options.js';
 import { type OutputOptions, counted, printError, printNotice } from '../output.js';
@@ -44,21 +44,15 @@ function tenantKeys(root: Serializer, tenant: Tenant): Keys {
   return { ...keysOfTenant(root, tenant), covers: (keyId) => markOf(keyId) === mark };
 }
 
-function limitedTo(backend: Backend, { covers }: Keys): Backend {
-  async function* scan(namespace: string): ReturnType<Backend['scan']> {
-    for await (const page of backend.scan(namespace))
-      yield page.filter(({ record }) => covers(keyIdOf(record)));
-  }
-  return Object.create(backend, { scan: { value: scan } }) as Backend;
-}
-
 /** Returns the number of records that the run covers. */
 function pointOutOtherKeys(census: Census, { covers }: Keys, options: Options): number {
   const totals = totalsOf(census);
   const records = totalOf(Object.fromEntries(Object.entries(totals).filter(([keyId]) => !covers(keyId))));
   if (records > 0) {
     const whose =
-      options.tenant === undefined ? "tenants' keys, which --tenant moves" : "other keys than this tenant's";
+      options.tenant === undefined
+        ? "tenants' keys, which --tenant re-encrypts"
+        : "other keys than this tenant's";
     const message = `This run leaves out ${counted(records, 'record')} under ${whose}.`;
     printNotice(options, 'SEALPACK_OTHER_KEYS', message, { records });
   }
@@ -74,12 +68,13 @@ async function rotateNamespaces(
   const progress = new Progress(pointOutOtherKeys(census, keys, options), options);
   const total = { scanned: 0, rotated: 0, failed: 0 };
   const run = {
+    covers: keys.covers,
     signal: interruption(),
     onProgress: ({ scanned }: RotationProgress): void => progress.show(total.scanned + scanned),
   };
   try {
     for (const { namespace } of census) {
-      const table = new RecordTable(limitedTo(backend, keys), namespace, undefined);
+      const table = new RecordTable(backend, namespace, undefined);
       const result = await rotateAll(keys.serializer, table, run, (error) =>
         printError(options, error, namespace),
       );
@@ -101,7 +96,7 @@ async function rotateStore(
 ): Promise<void> {
   const { namespace } = options;
   // Counting first gives the bar its length.
-  const census = await censusOf(backend, namespace === undefined ? await namespacesOf(backend) : [namespace]);
+  const census = await censusOf(backend, namespace);
   if (totalOf(totalsOf(census)) === 0) await pointOutIfEmpty(backend, otherPrefixes, options);
   else await pointOutOtherPrefixes(otherPrefixes, options);
   const target = announceTarget(options, keys.keyring);
@@ -125,7 +120,7 @@ async function rotate(url: string | undefined, options: Options): Promise<void> 
 
 export function addStoreRotate(command: Command): void {
   command
-    .description('move every record to the current key, online; run it again to resume')
+    .description('re-encrypt one store with the current key, online; safe to interrupt')
     .option('--namespace <name>', "the store's namespace")
     .addOption(new Option('--all', 'every namespace').conflicts('namespace'))
     .action(rotate);

@@ -32,7 +32,7 @@ async function showUsage(url: string | undefined, options: Options): Promise<voi
     const census =
       namespace === undefined
         ? await censusOfAll(backend, otherPrefixes, options)
-        : await censusOf(backend, [namespace]);
+        : await censusOf(backend, namespace);
     const totals = totalsOf(census);
     if (Object.keys(totals).length === 0) await pointOutIfEmpty(backend, otherPrefixes, options);
     else if (namespace !== undefined || options.keyPrefix !== undefined)

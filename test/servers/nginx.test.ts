@@ -13,8 +13,12 @@ const OTHER_HEADERS = 800;
 const advice = readFileSync(join(root, 'docs/cookies.md'), 'utf8')
   .split('\n')
   .filter((line) => line.startsWith('| nginx'))
-  .map((row) => ({
-    settings: /`(proxy_.*;)`/.exec(row)?.[1] ?? '',
+  .map((row, index, rows) => ({
+    // Each row adds its settings to those above it.
+    settings: rows
+      .slice(0, index + 1)
+      .map((each) => /`(.*;)`/.exec(each)?.[1] ?? '')
+      .join(''),
     maxBytes: Number(/\d+,\d{3}/.exec(row)[0].replace(',', '')),
   }));
 

@@ -1,4 +1,4 @@
-// Each ORM's example in docs/orms.md is compiled against that ORM's own types, and run.
+// Each ORM's examples, from docs/orms.md and then its reference page, are compiled against its own types and run.
 import { cpSync, mkdirSync, readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -9,20 +9,22 @@ import { entryOf, key, output, root, scratchFolder } from '../support/setup.js';
 import { freshDatabase } from './database.js';
 
 const { url, rows } = await freshDatabase();
-const sections = readFileSync(join(root, 'docs/orms.md'), 'utf8').split(/^## /m);
+const page = (name) => readFileSync(join(root, `docs/${name}.md`), 'utf8');
+const sections = page('orms').split(/^## /m);
 const sectionOn = (title) => sections.find((text) => text.startsWith(`${title}\n`));
 const blocksIn = (text, language) =>
   [...text.matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\`$`, 'gm'))].map(([, code]) => code);
 
 /** A project with a copy of the built package, which must find the ORMs beside it. */
-function project() {
+function project(overrides) {
   const folder = scratchFolder();
   const modules = join(folder, 'node_modules');
   for (const part of ['dist', 'package.json'])
     cpSync(join(root, part), join(modules, 'sealpack', part), { recursive: true });
   symlinkSync(join(root, 'node_modules'), join(modules, 'sealpack/node_modules'));
-  const installed = join(root, 'test/orms/node_modules');
-  for (const name of readdirSync(installed)) symlinkSync(join(installed, name), join(modules, name));
+  const [usual, other] = ['.', 'other-versions'].map((part) => join(root, 'test/orms', part, 'node_modules'));
+  for (const name of new Set([...readdirSync(usual), ...overrides]))
+    symlinkSync(join(overrides.includes(name) ? other : usual, name), join(modules, name));
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
   return folder;
 }
@@ -46,18 +48,21 @@ async function setUpPrisma(cwd) {
 }
 
 test.each([
-  ['TypeORM', 'users', () => {}],
-  ['Drizzle', 'users', () => rows('CREATE TABLE users (id serial PRIMARY KEY, email text)')],
-  ['Prisma', '"User"', setUpPrisma],
+  ['TypeORM', '1', ['typeorm-encrypted'], 'users', () => {}],
+  ['TypeORM', '0.3', ['typeorm', 'typeorm-encrypted'], 'users', () => {}],
+  ['Drizzle', '0.45', [], 'users', () => rows('CREATE TABLE users (id serial PRIMARY KEY, email text)')],
+  ['Prisma', '7', [], '"User"', setUpPrisma],
 ])(
-  'the example for %s compiles, runs, and prints what it says',
+  'the examples for %s %s compile, run, and print what they say',
   { timeout: 180_000 },
-  async (title, table, setUp) => {
-    const cwd = project();
+  async (title, _version, overrides, table, setUp) => {
+    const cwd = project(overrides);
     await rows(`DROP TABLE IF EXISTS ${table}`);
     await setUp(cwd);
     const program = programOf(
-      [sections[0], sectionOn(title), sectionOn('Tenants')].flatMap((text) => blocksIn(text, 'ts')),
+      [sections[0], sectionOn(title), page(`reference/${title.toLowerCase()}`), sectionOn('Tenants')].flatMap(
+        (text) => blocksIn(text, 'ts'),
+      ),
     );
     writeFileSync(join(cwd, 'page.ts'), program);
     const flags =
@@ -67,9 +72,12 @@ test.each([
       DATABASE_URL: url,
       SEALPACK_KEYS: entryOf(key),
       SEALPACK_SEARCH_KEYS: entryOf(searchKey),
+      FORMER_KEY: '07'.repeat(32),
       FORCE_COLOR: undefined,
     };
     expect(await output(process.execPath, ['page.js'], { cwd, env })).toBe(promisedOutput(program));
-    expect(await rows(`SELECT email FROM ${table}`)).toEqual([{ email: expect.stringMatching(CELL) }]);
+    const stored = await rows(`SELECT email FROM ${table}`);
+    expect(stored).not.toEqual([]);
+    for (const { email } of stored) expect(email).toMatch(CELL);
   },
 );

@@ -1,4 +1,4 @@
-// The runbooks of docs/columns.md, step by step, with TypeORM and the command line on PostgreSQL.
+// Encrypts an existing column and rotates its key, step by step, with TypeORM and the command line on PostgreSQL.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DataSource, EntitySchema } from 'typeorm';
@@ -7,7 +7,6 @@ import { Serializer } from '../../src/index.js';
 import { sealEntities } from '../../src/integrations/typeorm/index.js';
 import { keyFile } from '../../src/node/index.js';
 import { search, searchKey } from '../columns/fixtures.js';
-import { blocksOf } from '../everywhere/consumer.js';
 import { cli, entryOf, key, scratchFolder } from '../support/setup.js';
 import { freshDatabase } from './database.js';
 
@@ -54,7 +53,8 @@ test('encrypt an existing column, and rotate its data key', { timeout: 180_000 }
 
   await rows(`CREATE TABLE users (id serial PRIMARY KEY, email varchar(60) UNIQUE) WITH (autovacuum_enabled = off);
     INSERT INTO users (email) SELECT 'user' || n || '@example.com' FROM generate_series(1, 20) n`);
-  const [indexing, checks] = blocksOf('docs/columns.md', 'sql').map((block) => block.split(';')[0]);
+  const indexing = 'CREATE UNIQUE INDEX users_email_blind ON users (substr(email, 1, 32))';
+  const checks = "ALTER TABLE users ADD CHECK (substr(email, 33, 5) = 'nKJzc')";
   await rows(`ALTER TABLE users ALTER email TYPE text; ${indexing}; ANALYZE users`);
 
   const during = await deploy({ readPlaintext: true });

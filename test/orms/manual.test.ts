@@ -7,7 +7,9 @@ import { promisedOutput } from '../everywhere/consumer.js';
 import { programOf } from '../support/page-program.js';
 import { entryOf, key, output, root, scratchFolder } from '../support/setup.js';
 import { freshDatabase } from './database.js';
+import { EncryptionTransformer } from './other-versions/node_modules/typeorm-encrypted/lib/index.js';
 
+const FORMER_KEY = '07'.repeat(32);
 const { url, rows } = await freshDatabase();
 const page = (name) => readFileSync(join(root, `docs/${name}.md`), 'utf8');
 const sections = page('orms').split(/^## /m);
@@ -29,6 +31,13 @@ function project(overrides) {
   return folder;
 }
 
+/** The table that the reference imports, as typeorm-encrypted left it. */
+async function setUpTypeorm() {
+  const former = new EncryptionTransformer({ key: FORMER_KEY, algorithm: 'aes-256-gcm', ivLength: 16 });
+  await rows('DROP TABLE IF EXISTS contacts; CREATE TABLE contacts (id serial PRIMARY KEY, phone text)');
+  await rows('INSERT INTO contacts (phone) VALUES ($1)', [former.to('555 0100')]);
+}
+
 async function setUpPrisma(cwd) {
   const head = `generator client {
     provider = "prisma-client"
@@ -48,9 +57,16 @@ async function setUpPrisma(cwd) {
 }
 
 test.each([
-  ['TypeORM', '1', ['typeorm-encrypted'], 'users', () => {}],
-  ['TypeORM', '0.3', ['typeorm', 'typeorm-encrypted'], 'users', () => {}],
+  ['TypeORM', '1', ['typeorm-encrypted'], 'users', setUpTypeorm],
+  ['TypeORM', '0.3', ['typeorm', 'typeorm-encrypted'], 'users', setUpTypeorm],
   ['Drizzle', '0.45', [], 'users', () => rows('CREATE TABLE users (id serial PRIMARY KEY, email text)')],
+  [
+    'Drizzle',
+    '1',
+    ['drizzle-orm'],
+    'users',
+    () => rows('CREATE TABLE users (id serial PRIMARY KEY, email text)'),
+  ],
   ['Prisma', '7', [], '"User"', setUpPrisma],
 ])(
   'the examples for %s %s compile, run, and print what they say',
@@ -72,7 +88,7 @@ test.each([
       DATABASE_URL: url,
       SEALPACK_KEYS: entryOf(key),
       SEALPACK_SEARCH_KEYS: entryOf(searchKey),
-      FORMER_KEY: '07'.repeat(32),
+      FORMER_KEY,
       FORCE_COLOR: undefined,
     };
     expect(await output(process.execPath, ['page.js'], { cwd, env })).toBe(promisedOutput(program));

@@ -7,7 +7,4 @@ npm run --silent build
 bash test/servers/install.sh
 npm --prefix test/orms ci --ignore-scripts
 npm --prefix test/orms/other-versions ci --ignore-scripts
-# Prisma would download its schema engine, which only its migrations need, and would report its use.
-export CHECKPOINT_DISABLE=1 PRISMA_SCHEMA_ENGINE_BINARY=/bin/false
-(cd test/orms && node_modules/.bin/prisma generate)
 bash test/servers/with-servers.sh --mariadb npx vitest run --config test/orms/vitest.config.ts "$@"

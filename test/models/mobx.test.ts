@@ -21,7 +21,7 @@ const store = () =>
       return this;
     }
   };
-const marks = { name: 'Account', encrypted: ['ssn', 'cards'] };
+const marks = { name: 'Account', encrypted: 'all', clear: ['id'] };
 
 test('with create, an observable comes back observable, and hides what a computed value holds', () => {
   const Account = store();
@@ -55,17 +55,23 @@ test('so it does with toFields and fromFields', () => {
   expect(seen).toEqual([`1: ${SECRET}`, '1: new']);
 });
 
-test('an observable accessor is stored if it has a mark, and warns if it has none', () => {
+test('the fallback cannot follow an observable, so it encrypts every undeclared field', () => {
+  const Account = store();
+  defineClass(Account, { name: 'Account', encrypted: ['ssn'], create: () => new Account() });
+  const { read, clear } = written(new Account().enter(SECRET), [Account]);
+  expect([clear, read.summary]).toEqual([{}, `1: ${SECRET}`]);
+  expect(process.emitWarning).toHaveBeenCalledWith(
+    expect.stringContaining("encrypted: 'all', clear: ['id'"),
+    expect.objectContaining({ code: 'SEALPACK_ACCESSOR_MARK' }),
+  );
+});
+
+test('an observable accessor is stored if it has a mark', () => {
   @serializable('Store', { encrypted: 'all', clear: ['id'], create: () => new Store() })
   class Store {
     @field @observable accessor id = 1;
     @encrypted @observable accessor ssn = '';
-    @observable accessor forgotten = 1;
   }
   const { read, clear } = written(Object.assign(new Store(), { id: 5, ssn: SECRET }), [Store]);
   expect([clear, read.ssn, isObservableProp(read, 'ssn')]).toEqual([{ id: 5 }, SECRET, true]);
-  expect(process.emitWarning).toHaveBeenCalledWith(
-    expect.stringContaining('"forgotten"'),
-    expect.objectContaining({ code: 'SEALPACK_NOT_STORED' }),
-  );
 });

@@ -36,7 +36,7 @@ export function decideFields(subject: Subject, settings: SecrecySettings): Decis
   const byName = decideByName(plan, names);
   if (byName.unmarked.length === 0) return byName;
 
-  const doubt = doubtAbout(subject, byName.undeclared);
+  const doubt = doubtAbout(subject, byName);
   // Under `strict`, a doubt ends the write. Until then, an error's path must not show what may be secret.
   const guessed = settings.strict
     ? doubt?.fields
@@ -53,21 +53,21 @@ export function decideFields(subject: Subject, settings: SecrecySettings): Decis
 }
 
 /** Why each field of this instance must be declared, if some are not. */
-function doubtAbout({ plan, instance, history, names }: Subject, undeclared: string[]): Doubt | undefined {
+function doubtAbout(subject: Subject, { undeclared, accessor, absent }: DecisionByName): Doubt | undefined {
+  const { plan, instance, history, names } = subject;
   // A field that only newer code knows was declared there.
-  const fields = history
-    ? undeclared.filter((name) => !history.encrypted?.has(name) && !history.kept?.has(name))
-    : undeclared;
+  const fields =
+    history?.encrypted || history?.kept
+      ? undeclared.filter((name) => !history.encrypted?.has(name) && !history.kept?.has(name))
+      : undeclared;
   if (fields.length === 0) return undefined;
 
-  for (const [name, accessor] of plan.accessors)
-    if (accessor.isHandWritten) return { cause: 'accessor', name, fields };
+  if (accessor !== undefined) return { cause: 'accessor', name: accessor, fields };
   for (const name of names) if (isOwnAccessor(instance, name)) return { cause: 'accessor', name, fields };
-  for (const name of plan.guarded) {
-    if (names.includes(name as string)) continue;
+  for (const name of absent) {
     if (isOwnAccessor(instance, name)) return { cause: 'accessor', name, fields };
-    const isField = Object.hasOwn(instance, name) || plan.accessors.has(name) || plan.transient.has(name);
-    if (!isField && plan.unconfirmed.has(name as string)) return { cause: 'misspelt', name, fields };
+    const isNamedOnly = plan.unconfirmed.has(name as string) && !plan.transient.has(name);
+    if (isNamedOnly && !Object.hasOwn(instance, name)) return { cause: 'misspelt', name, fields };
   }
   return plan.options.toFields && !plan.value ? { cause: 'toFields', name: 'toFields', fields } : undefined;
 }
@@ -79,6 +79,10 @@ interface DecisionByName extends Decision {
   unmarked: string[];
   /** Those of them that have no `@field` either. */
   undeclared: string[];
+  /** A hand-written accessor of the class that a declaration names. */
+  accessor: string | symbol | undefined;
+  /** The encrypted and transient names that are neither among the fields nor accessors of the class. */
+  absent: (string | symbol)[];
 }
 
 /** Most instances of a class have the same fields. */
@@ -90,5 +94,7 @@ function decideByName(plan: ClassPlan, names: readonly string[]): DecisionByName
   const privacy = names.map((name) => (isEncrypted(plan, name) ? Privacy.marked : Privacy.clear));
   const unmarked = plan.encryptAll ? [] : names.filter((name) => !plan.encryption.has(name));
   const undeclared = unmarked.filter((name) => !plan.fieldMarks.has(name));
-  return (last.decision = { privacy, doubt: undefined, names, unmarked, undeclared });
+  const accessor = [...plan.accessors].find(([, each]) => each.isHandWritten)?.[0];
+  const absent = plan.guarded.filter((name) => !names.includes(name as string) && !plan.accessors.has(name));
+  return (last.decision = { privacy, doubt: undefined, names, unmarked, undeclared, accessor, absent });
 }

@@ -54,7 +54,7 @@ function behindPrivateFieldMarks(subject: Subject, unmarked: readonly string[]):
     warnOnce(
       'SEALPACK_ACCESSOR_MARK',
       `Class ${quote(subject.plan.name)} has @field on ${quote(name)}, which may hold the value of a marked accessor. ` +
-        'It is encrypted now, and would be clear under strict. Mark it @encrypted, or list it in clear.',
+        'It is encrypted without strict, and clear with it. Mark it @encrypted, or list it in clear.',
     );
   }
   return caught;

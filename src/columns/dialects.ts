@@ -167,7 +167,9 @@ export const mysql: Dialect = {
   // MariaDB cannot index an expression. Terms are lower-case hex, so no collation takes two of them for equal.
   blindIndex: (sql) => `${sql}(${TERM_LENGTH})`,
   hasTerm: (sql, terms, bind) => anyOf(terms, (term) => `${sql} LIKE ${bind(`${term}%`)}`),
-  hasText: (sql, texts, bind) => anyOf(texts, (text) => `${mysqlBytes(sql)} = ${mysqlBytes(bind(text))}`),
+  hasText: (sql, texts, bind) =>
+    // The first comparison is there for the index.
+    anyOf(texts, (text) => `${sql} = ${bind(text)} AND ${mysqlBytes(sql)} = ${mysqlBytes(bind(text))}`),
   check: (sql, isSearchable) => `${mysqlBytes(recordStartOf(sql, isSearchable))} = '${RECORD_START}'`,
   widen: (table, column, isNullable) =>
     `ALTER TABLE ${mysql.table(table)} MODIFY ${backQuote(column)} text${isNullable ? '' : ' NOT NULL'}`,

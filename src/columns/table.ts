@@ -129,8 +129,6 @@ export function placeOf(location: ColumnLocation): Place {
   return { schema, table, column, key, where: conditions, batchSize };
 }
 
-export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`;
-
 /** SQL for every database. `column` is quoted. */
 export function startsLikeCell(column: string): string {
   return `'${RECORD_START}' IN (substr(${column}, 1, 5), substr(${column}, ${TERM_LENGTH + 1}, 5))`;

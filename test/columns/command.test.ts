@@ -112,21 +112,18 @@ test("takes the column from the application's module, and ends although that kee
   expect([columnNamed('notes').openSync(first, { row: 1 }), second]).toEqual([{ a: 1 }, '2']);
 });
 
-test('the commands in docs/columns.md seal a column and change its search key', async () => {
+test('the commands in docs/columns.md encrypt a column', async () => {
   const { url } = await users(['Ada']);
   const cwd = dirname(url.slice('sqlite:'.length));
-  writeFileSync(join(cwd, 'search.keys'), entryOf(searchKey), { mode: 0o600 });
   const script = blocksOf('docs/columns.md', 'sh')
-    .filter((block) => !block.includes('--tenant'))
     .join('\n')
-    .replaceAll('npx sealpack', `"${process.execPath}" "${cliPath}"`)
-    .replace('--activate-in 10m', '--activate-in 0s');
+    .replaceAll('npx sealpack', `"${process.execPath}" "${cliPath}"`);
   expect(await output('bash', ['-euc', script], { cwd, env: KEYS })).toMatch(
-    /1 sealed[^]*1 {2}s1[^]*1 rotated[^]*1 {2}s2/,
+    /plaintext[^]*1 sealed[^]*1 {2}s1/,
   );
 });
 
-test("the module and the command in docs/columns.md seal one tenant's rows", async () => {
+test("the module and the command in the reference encrypt one tenant's rows", async () => {
   const { url, query } = openSqlite();
   query(`CREATE TABLE contacts (id int PRIMARY KEY, tenant_id text, phone text);
     INSERT INTO contacts VALUES (1, 'acme', '1'), (2, 'bolt', '2')`);
@@ -135,14 +132,12 @@ test("the module and the command in docs/columns.md seal one tenant's rows", asy
   mkdirSync(join(cwd, 'node_modules'));
   symlinkSync(root, join(cwd, 'node_modules/sealpack'));
   symlinkSync(join(root, 'node_modules/libsql'), join(cwd, 'node_modules/libsql'));
-  const head = `import Database from 'libsql';
-    import { Keyring, Serializer } from 'sealpack';
-    import { SealedColumn } from 'sealpack/columns';
-    const serializer = new Serializer({ keys: Keyring.fromEnv() });`;
-  const example = blocksOf('docs/columns.md', 'ts').find((block) => block.includes('export const inTenant'));
-  writeFileSync(join(cwd, 'columns.mjs'), transformSync(head + example, { loader: 'ts' }).code);
+  const example = blocksOf('docs/reference/columns.md', 'ts').find((block) =>
+    block.includes('export const inTenant'),
+  );
+  writeFileSync(join(cwd, 'columns.mjs'), transformSync(example, { loader: 'ts' }).code);
   writeFileSync(join(cwd, 'bare.mjs'), "export { phone } from './columns.mjs';");
-  const command = blocksOf('docs/columns.md', 'sh').find((block) => block.includes('--tenant'));
+  const command = blocksOf('docs/reference/columns.md', 'sh').find((block) => block.includes('--tenant'));
   const run = (line) =>
     cli(
       line

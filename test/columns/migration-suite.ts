@@ -477,6 +477,7 @@ export function databaseSuite(open) {
       plan: expect.stringMatching(/(?:Index Scan (?:using|on)|SEARCH users USING INDEX|range) sealpack_/),
     });
     expect((await find(table, 'hasTerm', [])).ids).toEqual([]);
+    if (table.kind === 'mysql') expect((await find(table, 'hasText', ['a'])).plan).not.toMatch(/ALL/);
   });
 
   test('a search for plaintext is exact', async () => {

@@ -1,12 +1,10 @@
 // Two customers with keys of their own. Destroying one's keys makes every copy of its data unreadable.
 import assert from 'node:assert/strict';
 import type { Serializer } from 'sealpack';
-import { SealedStore, TenantKeys } from 'sealpack/store';
 import type { App } from './app.js';
 import { showRefusal } from './show.js';
 
-export async function eraseTenant({ serializer, backend }: App): Promise<void> {
-  const tenants = new TenantKeys({ store: new SealedStore({ serializer, backend, namespace: 'tenants' }) });
+export async function eraseTenant({ serializer, tenants }: App): Promise<void> {
   const serializerOf = (tenant: string): Serializer => serializer.withKeys(tenants.keysOf(tenant));
   const backup = {
     north: await serializerOf('north').serialize('invoice 1'),

@@ -52,7 +52,7 @@ export function hasExpiry({ ttl, expiresAt }: WriteOptions): boolean {
 }
 
 /** Waits after a lost swap. Each means that another writer got through, so the whole makes progress. */
-export function backOff(conflicts: number): Promise<void> {
+function backOff(conflicts: number): Promise<void> {
   return sleep(Math.random() * Math.min(2 ** conflicts, 250));
 }
 
@@ -87,7 +87,7 @@ export class SealedRecords<T> {
     return { key, record, value: record && (await this.#open({ key, record })) };
   }
 
-  /** `read`, which then re-encrypts a record under an old key. A `replace` of that reading will fail once. */
+  /** `read`, which then re-encrypts a record under an old key. An `update` from that reading will retry once. */
   async readAndRotate(key: string): Promise<Reading<T>> {
     const reading = await this.read(key);
     if (reading.value === undefined) return reading;
@@ -128,7 +128,7 @@ export class SealedRecords<T> {
       seen ??= await (read ? read(key) : this.read(key));
       const next = await decide(seen);
       if (!next) return seen;
-      const written = await this.replace(seen, next.value, next.expiry, next.isFinal);
+      const written = await this.#replace(seen, next.value, next.expiry, next.isFinal);
       if (written) return written;
       seen = undefined;
       await backOff(conflicts);
@@ -139,7 +139,7 @@ export class SealedRecords<T> {
    * Compare and swap: the new reading, or undefined if the entry is no longer `seen`. An undefined `next` deletes.
    * With no expiry in `options`, a value that is replaced passes on its own.
    */
-  async replace(
+  async #replace(
     seen: Reading<T>,
     next: T | undefined,
     options: WriteOptions = {},

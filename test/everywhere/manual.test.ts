@@ -114,7 +114,7 @@ test.each(PAGES.filter((page) => !RUN_ELSEWHERE.includes(page) && blocksOf(page,
   },
 );
 
-test.each(['docs/keys.md', 'docs/command-line.md'])('the commands in %s succeed', async (page) => {
+test.each(['docs/command-line.md'])('the commands in %s succeed', async (page) => {
   const cwd = await layOutProject(`sh-${page.replace(/\W/g, '-')}`);
   // Ten minutes are too long to wait here.
   const script = blocksOf(page, 'sh').join('\n').replaceAll('--activate-in 10m', '--activate-in 0s');

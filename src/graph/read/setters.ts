@@ -4,7 +4,7 @@ import { SealpackError, quote } from '../../base/errors.js';
 import { type Accessor, isPrivateMemberError } from '../../classes/accessors.js';
 import type { Fields } from '../../classes/class-options.js';
 import { constructionOf } from '../../classes/construction.js';
-import type { ClassPlan } from '../../classes/plan.js';
+import { type ClassPlan, perPlan } from '../../classes/plan.js';
 import { builtInName, sameContent } from '../contents.js';
 import { isObject, putProperty } from '../properties.js';
 import { checkpoint } from './checkpoint.js';
@@ -65,8 +65,12 @@ export class Setters {
     const calls = this.#pending;
     if (calls.length === 0) return;
     this.#pending = [];
-    const instances = new Set(calls.map((call) => call.instance));
-    const values = [...new Set(calls.map((call) => call.fields))].flatMap((fields) => Object.values(fields));
+    const instances = new Set<object>();
+    const values: unknown[] = [];
+    for (const { instance, fields } of calls) {
+      if (!instances.has(instance)) for (const value of Object.values(fields)) values.push(value);
+      instances.add(instance);
+    }
     const putBack = checkpoint(values, (object) => {
       const prototype: unknown = Object.getPrototypeOf(object);
       const plan = this.#plans.find((each) => each.type.prototype === prototype);
@@ -105,11 +109,13 @@ function runSetter(call: Call): void {
   }
 }
 
+const plainAccessors = perPlan((plan) => [...plan.storedAccessors].filter(([, each]) => !each.isHandWritten));
+
 function runAndPutBack(call: Call): void {
   const { plan, instance, fields } = call;
   const before: Fields = { ...instance };
-  const plain = [...plan.storedAccessors]
-    .filter(([name, accessor]) => !accessor.isHandWritten && Object.hasOwn(fields, name))
+  const plain = plainAccessors(plan)
+    .filter(([name]) => Object.hasOwn(fields, name))
     .map(([, accessor]) => ({ accessor, value: accessor.get!(instance) }));
   const wasWhole = returnsValue(call);
   if (wasWhole && call.runs === 0) hideBackingField(call, before);

@@ -252,7 +252,9 @@ export default ({ defineClass, defineValue }, SECRET) => ({
         Object.defineProperty(this, 'token', {
           enumerable: true,
           get: () => token,
-          set: (next) => (token = next),
+          set(next) {
+            token = next;
+          },
         });
       }
     }

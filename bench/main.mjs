@@ -34,6 +34,7 @@ const SECTIONS = {
   rotation: withServers('bench/rotation.mjs'),
   columns: withServers('--expose-gc', 'bench/columns.mjs'),
   tenants: withServers('bench/tenants.mjs'),
+  status: withServers('bench/status.mjs'),
 };
 const MEASURES = { ...SECTIONS, targets };
 

@@ -17,7 +17,10 @@ export interface MysqlClient {
 
 /** Where a column is. Each name is taken as it is: it is never split at a dot, and never read as SQL. */
 export interface ColumnLocation {
-  /** A client of pg, postgres.js or mysql2, or a database of better-sqlite3, libsql or node:sqlite. */
+  /**
+   * A client of pg, postgres.js or mysql2, or a database of better-sqlite3, libsql or node:sqlite. With mysql2,
+   * `migrate` needs a pool, or a connection that nothing else uses meanwhile.
+   */
   db: PostgresPool | PostgresJsClient | MysqlClient | SqliteDatabase;
   /** The table's schema, if it is not the connection's default. In MySQL, that is its database. */
   schema?: string;

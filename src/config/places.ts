@@ -1,5 +1,5 @@
 // From a configuration to its places. A place is one namespace of a backend, or one column of a table.
-import { SealpackError, escapeControls, quote, usageError } from '../base/errors.js';
+import { escapeControls, quote, usageError } from '../base/errors.js';
 import { checkMethods } from '../base/option-checks.js';
 import type { ListingKeyProvider } from '../keys/key.js';
 import type { Serializer } from '../serializer.js';
@@ -50,9 +50,8 @@ export interface StoreGroup {
 const KEY_STORE = 'tenant key store';
 
 export function problemOf(place: string, error: unknown): Problem {
-  const { code = 'ERR_UNKNOWN', message = error, cause } = Object(error) as Partial<SealpackError>;
-  const reason = code === 'ERR_KEY_PROVIDER' && cause instanceof SealpackError ? cause.message : message;
-  return { place, code: String(code), message: escapeControls(String(reason)) };
+  const { code = 'ERR_UNKNOWN', message = error } = Object(error) as { code?: unknown; message?: unknown };
+  return { place, code: String(code), message: escapeControls(String(message)) };
 }
 
 /** Finds a value by an object and a name, such as a client and its table. */

@@ -107,5 +107,7 @@ export function generateKey(id: string = bytesToHex(crypto.getRandomValues(new U
 }
 
 export function providerError(cause: unknown): SealpackError {
-  return new SealpackError('ERR_KEY_PROVIDER', 'The key provider failed. Its error is the cause.', { cause });
+  // Only sealpack's own messages are known to hold no secret.
+  const reason = cause instanceof SealpackError ? cause.message : 'Its error is the cause.';
+  return new SealpackError('ERR_KEY_PROVIDER', `The key provider failed. ${reason}`, { cause });
 }

@@ -1,5 +1,5 @@
 // The commands that read sealpack.config.mjs, in a project that has installed the package.
-import { mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Keyring, generateKey } from '../../src/index.js';
@@ -7,13 +7,13 @@ import { writeKeyring } from '../config/application.js';
 import { cli, entryOf, key, nextKey, output, root, scratchFolder } from '../support/setup.js';
 import { asides } from './fixtures.js';
 
-// The CommonJS build is another copy of the package than the command's. The interval stands for an open connection.
+// The interval stands for an open connection.
 const APPLICATION = `
   const Database = require('libsql');
-  const { Keyring, Serializer } = require('./node_modules/sealpack/dist/cjs/index.js');
-  const { keyFile } = require('./node_modules/sealpack/dist/cjs/node/index.js');
-  const { SealedColumn } = require('./node_modules/sealpack/dist/cjs/columns/index.js');
-  const { SealedStore, TenantKeys, sqliteBackend } = require('./node_modules/sealpack/dist/cjs/store/index.js');
+  const { Keyring, Serializer } = require('sealpack');
+  const { keyFile } = require('sealpack/node');
+  const { SealedColumn } = require('sealpack/columns');
+  const { SealedStore, TenantKeys, sqliteBackend } = require('sealpack/store');
   const inVariable = process.env.SEALPACK_KEYS !== undefined;
   const serializer = new Serializer({ keys: inVariable ? Keyring.fromEnv() : keyFile('app.keys') });
   const db = new Database('app.db');
@@ -44,7 +44,10 @@ async function project() {
   const write = (name, text) => writeFileSync(join(cwd, name), text);
   const install = (name) => symlinkSync(join(root, 'node_modules', name), join(cwd, 'node_modules', name));
   mkdirSync(join(cwd, 'node_modules'));
-  symlinkSync(root, join(cwd, 'node_modules/sealpack'));
+  // The project has another copy of the package than the command's.
+  for (const name of ['dist', 'package.json'])
+    cpSync(join(root, name), join(cwd, 'node_modules/sealpack', name), { recursive: true });
+  symlinkSync(join(root, 'node_modules'), join(cwd, 'node_modules/sealpack/node_modules'));
   install('libsql');
   write('application.cjs', APPLICATION);
   write('sealpack.config.mjs', CONFIG);

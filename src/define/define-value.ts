@@ -10,7 +10,7 @@ export interface ValueOptions<T, Stored> {
   name: string;
   /** Former names. */
   aliases?: readonly string[];
-  /** Gives the value's text, its JSON, or anything else that can be stored. */
+  /** Returns the value's text, its JSON, or anything else that can be stored. */
   toStored(value: T): Stored;
   /** Makes the value again, or throws to refuse the record. */
   fromStored(stored: Stored): T;

@@ -45,8 +45,8 @@ function builtInContents(object: object, builtIn: BuiltIn, className: string): C
   try {
     return { tag: builtIn.tag, builtIn, items: builtIn.split(object, className) };
   } catch (thrown) {
-    const cure = 'If it is a Proxy, store the object behind it. Otherwise see revealSensitiveCause()';
-    throw new Refusal(`Reading this ${className} threw an error`, cure, { thrown });
+    const fix = 'If it is a Proxy, store the object behind it. Otherwise see revealSensitiveCause()';
+    throw new Refusal(`Reading this ${className} threw an error`, fix, { thrown });
   }
 }
 

@@ -5,7 +5,7 @@ interface RefusalDetails {
   /** The position of the field that is at fault, in the instance that is refused. */
   slot?: number;
   thrown?: unknown;
-  /** True if the cure for the place where the value stands applies too, such as making its field transient. */
+  /** True if the fix for the place where the value stands applies too, such as making its field transient. */
   orLeaveOut?: boolean;
   /** True if the value may be a part of a library's class, which then needs a stored form of its own. */
   mayBeInternal?: boolean;
@@ -14,12 +14,12 @@ interface RefusalDetails {
 /** Why a value cannot be written. It becomes an error once its path can be told without naming a secret. */
 export class Refusal {
   readonly problem: string;
-  readonly cure: string | undefined;
+  readonly fix: string | undefined;
   readonly details: RefusalDetails;
 
-  constructor(problem: string, cure: string | undefined, details: RefusalDetails = {}) {
+  constructor(problem: string, fix: string | undefined, details: RefusalDetails = {}) {
     this.problem = problem;
-    this.cure = cure;
+    this.fix = fix;
     this.details = details;
   }
 }

@@ -66,6 +66,21 @@ describe('the fallback encrypts what lies behind a marked accessor, and leaves t
     );
   });
 
+  test('an auto-accessor that has @field only to be stored', () => {
+    @serializable('Backed')
+    class Backed {
+      @field accessor id = 7;
+      @field accessor raw = btoa(SECRET);
+      @encrypted get token() {
+        return atob(this.raw);
+      }
+      set token(value) {
+        this.raw = btoa(value);
+      }
+    }
+    expect(clearFields(Backed)).toEqual(['id']);
+  });
+
   test('a transient accessor, whose getter is not run for nothing', () => {
     expect(
       clearFields(

@@ -39,7 +39,7 @@ export function checkType(value: unknown, type: Class<unknown>): void {
   throw new SealpackError('ERR_TYPE_MISMATCH', message);
 }
 
-/** Gives the schema's output in a box, so that a value with a `then` is not mistaken for a promise. */
+/** Returns the schema's output in a box, so that a value with a `then` is not mistaken for a promise. */
 export function validate(value: unknown, schema: StandardSchema): MaybePromise<{ value: unknown }> {
   // The issues may quote decrypted values.
   const refuse = (sensitiveCause: unknown): never => {

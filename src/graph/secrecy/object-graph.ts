@@ -46,7 +46,7 @@ export class ObjectGraph {
     return this.linkCount >= this.size || this.binaries.length > 1;
   }
 
-  /** Gives a function that lists what an object holds, or with `backwards`, what holds it. */
+  /** Returns a function that lists what an object holds, or with `backwards`, what holds it. */
   neighbours({ backwards = false } = {}): (object: number) => number[] {
     const latest = new Int32Array(this.size).fill(-1);
     const previous = new Int32Array(this.linkCount);

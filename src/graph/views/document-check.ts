@@ -58,11 +58,11 @@ export function checkClaimedFields(claimed: Record<string, unknown>, opened: Env
   if (!difference) return;
 
   const path = quote(difference.path.join('.'));
-  const cure =
+  const fix =
     difference.change === 'added'
       ? 'If your store adds that field, leave it out of what you pass to deserialize'
       : 'To edit a document, edit its value and serialize it again';
-  const message = `The visible field ${path} of the document was ${difference.change}. ${cure}.`;
+  const message = `The visible field ${path} of the document was ${difference.change}. ${fix}.`;
   throw new SealpackError('ERR_AUTHENTICATION', message, { path: path.slice(1, -1) });
 }
 

@@ -1,4 +1,4 @@
-// Turns what stopped a write into an error: its cause, its path and its cure.
+// Turns what stopped a write into an error: its cause, its path and its fix.
 import { SealpackError, quote } from '../../base/errors.js';
 import { type Limits, limitError } from '../../base/limits.js';
 import { type Allowlist, TWO_COPIES } from '../../classes/allowlist.js';
@@ -42,7 +42,7 @@ export function errorOf({ graph, refused, exceeded }: FailedWalk, limits: Limits
   const path = pathOf(trail.toReversed(), isSecret);
   if (typeof cause === 'string') return limitError(cause, limits, path);
   const { code = 'ERR_UNSERIALIZABLE', thrown } = cause.details;
-  const message = `${cause.problem} (at ${path}). ${curesFor(cause, trail).join('. ')}.`;
+  const message = `${cause.problem} (at ${path}). ${fixesFor(cause, trail).join('. ')}.`;
   return new SealpackError(code, message, { path, sensitiveCause: thrown });
 }
 
@@ -93,8 +93,8 @@ function stepText(step: Step, isSecret: boolean): string {
   return /^#?[A-Za-z_$][\w$]{0,127}$/.test(String(key)) ? `.${key}` : `[${quote(String(key))}]`;
 }
 
-function curesFor({ cure, details }: Refusal, trail: readonly Step[]): string[] {
-  const cures = cure === undefined ? [] : [cure];
+function fixesFor({ fix, details }: Refusal, trail: readonly Step[]): string[] {
+  const fixes = fix === undefined ? [] : [fix];
   const holder = planAt(trail[0]);
   // decimal.js gives each instance its own constructor, and does not work without it.
   const isConstructor = trail[0]?.contents.names?.[trail[0].slot] === 'constructor';
@@ -102,25 +102,25 @@ function curesFor({ cure, details }: Refusal, trail: readonly Step[]): string[] 
     return [`Store ${quote(holder.name)} through its text or JSON form, with defineValue`];
   if (details.orLeaveOut) {
     const way = holder && !holder.options.toFields ? 'mark its field transient' : 'take it out of the value';
-    cures.push(cure === undefined ? `To leave it out, ${way}` : `Or ${way}`);
+    fixes.push(fix === undefined ? `To leave it out, ${way}` : `Or ${way}`);
   }
   // The trouble may lie in the insides of somebody else's class, which by custom have such names.
   const step = trail.find(planAt);
   const owner = planAt(step);
   const field = step?.contents.names?.[step.slot] ?? '';
   const isInternal = owner && !owner.options.toFields && /^[_$]/.test(field) && !owner.declared.has(field);
-  if (isInternal && details.mayBeInternal) cures.push(cureForLibraryClass(owner));
-  return cures;
+  if (isInternal && details.mayBeInternal) fixes.push(fixForLibraryClass(owner));
+  return fixes;
 }
 
-function cureForLibraryClass({ name, encryptAll, guarded }: ClassPlan): string {
+function fixForLibraryClass({ name, encryptAll, guarded }: ClassPlan): string {
   // defineValue takes no marks on fields, so following that advice would lose them.
   if (encryptAll || guarded.length > 0)
     return `If that is a library's part of ${quote(name)}, give ${quote(name)} toFields and fromFields`;
   return `If ${quote(name)} is a library's value, give it defineValue in place of defineClass`;
 }
 
-function cureForPlatformClass(name: string | undefined): string {
+function fixForPlatformClass(name: string | undefined): string {
   if (name === 'Promise') return 'Await it, and store its result';
   if (name === undefined || name.startsWith('Weak')) return 'Store what you need of it as plain data';
   return 'Convert it, or give its class defineValue, which stores it through its text or JSON form';
@@ -132,15 +132,15 @@ export function refuseClass(prototype: object | null, allowlist: Allowlist): Ref
   const type = level?.constructors[0];
   if (!type || isPlatformClass(type)) {
     const problem = `${type ? `A ${type.name}` : 'An object with this prototype'} cannot be stored`;
-    return new Refusal(problem, cureForPlatformClass(type?.name), { orLeaveOut: true, mayBeInternal: true });
+    return new Refusal(problem, fixForPlatformClass(type?.name), { orLeaveOut: true, mayBeInternal: true });
   }
   const name = level.definitions.at(-1)?.name;
   const problem = `Class ${quote(name ?? String(type.name))} is not in this serializer's allow list`;
   const details = { code: 'ERR_CLASS_NOT_ALLOWED' } as const;
   if (name === undefined) {
-    const cure =
+    const fix =
       "Give it a name, and add it to allow if records may contain it: with @serializable or defineClass if it is yours, with defineValue if it is a library's value or a subclass of Error";
-    return new Refusal(problem, cure, { ...details, mayBeInternal: true });
+    return new Refusal(problem, fix, { ...details, mayBeInternal: true });
   }
   if (allowlist.hasName(name))
     return new Refusal(`${problem}, but another class with that name is`, TWO_COPIES, details);

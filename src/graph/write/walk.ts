@@ -82,7 +82,7 @@ export class Walk {
     if (survey.exceeded) this.exceeded = { cause: survey.exceeded, trail: [] };
   }
 
-  /** Gives the failure that lies in this value, for each holder to add its step to. */
+  /** Returns the failure that lies in this value, for each holder to add its step to. */
   #visit(value: unknown, holder: number, encrypted: boolean, depth: number): Failure | undefined {
     if (typeof value === 'object' && value !== null)
       return this.#visitObject(value, holder, encrypted, depth);
@@ -179,9 +179,8 @@ export class Walk {
       throw new Refusal(problem, 'Keep them beside it');
     } else if ((!builtIn || Array.isArray(value)) && hasEnumerableSymbol(value)) {
       // Runtimes keep the state of other built-ins under symbols.
-      const cure =
-        'Delete it, or store a copy without it, such as Object.fromEntries(Object.entries(object))';
-      throw new Refusal('A property named by a symbol cannot be stored', cure);
+      const fix = 'Delete it, or store a copy without it, such as Object.fromEntries(Object.entries(object))';
+      throw new Refusal('A property named by a symbol cannot be stored', fix);
     }
   }
 

@@ -104,7 +104,7 @@ export const FAULTS = [
       without('graph/secrecy/fallback/fallback.ts', 'last.caught.push(name);'),
       off('graph/secrecy/fallback/fallback.ts', 'mark.startsWith(`${name}.`)'),
       off('graph/secrecy/fallback/fallback.ts', '!plan.options.toFields || Object.hasOwn(instance, field)'),
-      without('graph/secrecy/fallback/fallback.ts', ', ...behindPrivateFieldMarks(subject, unmarked)'),
+      without('graph/secrecy/fallback/fallback.ts', ', ...behindFieldMarks(subject, unmarked)'),
       without('graph/secrecy/fallback/accessor-source.ts', ', ...written.names'),
       ['graph/secrecy/fallback/accessor-source.ts', '...copiedTo.flatMap', '...[].flatMap'],
       ['graph/secrecy/fallback/accessor-source.ts', '.test(whole)) return', ".test('')) return"],

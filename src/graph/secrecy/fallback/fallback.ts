@@ -18,9 +18,9 @@ export function guessSecretFields(
 ): readonly string[] {
   const { plan } = subject;
   const misspelt = behindMisspeltMarks(subject, unmarked, doubt === undefined);
-  if (!doubt && !hasPrivateFieldMark(plan)) return misspelt;
+  if (!doubt && markedToBeStored(plan).length === 0) return misspelt;
 
-  const guessed = [...misspelt, ...behindPrivateFieldMarks(subject, unmarked)];
+  const guessed = [...misspelt, ...behindFieldMarks(subject, unmarked)];
   if (!doubt) return guessed;
   if (hasStraySecret(subject)) return [...guessed, ...doubt.fields];
   return [
@@ -42,14 +42,14 @@ function behindAccessors({ plan, instance, history }: Subject, fields: readonly 
   });
 }
 
-const hasPrivateFieldMark = perPlan((plan) => [...plan.fieldMarks].some((name) => name.startsWith('#')));
+/** A #private field or an auto-accessor needs `@field` to be stored at all, even if it backs an encrypted accessor. */
+const markedToBeStored = perPlan((plan) =>
+  [...plan.fieldMarks].filter((name) => plan.storedAccessors.get(name)?.isHandWritten === false),
+);
 
-/** A #private field needs `@field` to be stored at all, so programs have put that on an accessor's backing field. */
-function behindPrivateFieldMarks(subject: Subject, unmarked: readonly string[]): string[] {
-  const caught = behindAccessors(
-    subject,
-    unmarked.filter((name) => name.startsWith('#')),
-  );
+function behindFieldMarks(subject: Subject, unmarked: readonly string[]): string[] {
+  const candidates = markedToBeStored(subject.plan).filter((name) => unmarked.includes(name));
+  const caught = candidates.length > 0 ? behindAccessors(subject, candidates) : [];
   for (const name of caught) {
     warnOnce(
       'SEALPACK_ACCESSOR_MARK',

@@ -55,7 +55,7 @@ export function loginApp({ store, cookieSecret, password }) {
     const { name, password: given } = request.body ?? {};
     if (!name || !timingSafeEqual(await hash(given), await hash(password)))
       return response.status(401).send(loginPage('Wrong password.'));
-    // A new id at login, so that one planted beforehand is worth nothing.
+    // A new id at login prevents session fixation.
     await promisify(request.session.regenerate).call(request.session);
     Object.assign(request.session, {
       user: { name: String(name), since: new Date() },
@@ -76,6 +76,11 @@ export function loginApp({ store, cookieSecret, password }) {
   });
 
   app.use('/devices', devices(store));
+  app.use((error, _request, response, next) =>
+    error.code === 'ERR_SESSION_ENDED'
+      ? response.status(409).send(loginPage('Please log in again.'))
+      : next(error),
+  );
   return app;
 }
 

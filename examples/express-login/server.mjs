@@ -9,7 +9,6 @@ import { createClient } from 'redis';
 import { Serializer } from 'sealpack';
 import { SessionStore } from 'sealpack/express-session';
 import { keyFile } from 'sealpack/node';
-import { SealedStore, redisBackend, sqliteBackend } from 'sealpack/store';
 import { loginApp } from './app.mjs';
 
 const {
@@ -27,12 +26,13 @@ function secretFile(name, prefix = '') {
   return path;
 }
 
-const serializer = new Serializer({ keys: keyFile(secretFile('app.keys', 'first:')) });
-const backend = REDIS_URL
-  ? redisBackend(await createClient({ url: REDIS_URL }).on('error', console.error).connect())
-  : sqliteBackend(new Database(join(DATA, 'sessions.db')));
+const client = REDIS_URL
+  ? { redis: await createClient({ url: REDIS_URL }).on('error', console.error).connect() }
+  : { sqlite: new Database(join(DATA, 'sessions.db')) };
 const store = new SessionStore({
-  store: new SealedStore({ serializer, backend, namespace: 'sessions' }),
+  ...client,
+  // A key file can be rotated without a restart. Without this line, the keys come from SEALPACK_KEYS.
+  serializer: new Serializer({ keys: keyFile(secretFile('app.keys', 'first:')) }),
   userOf: (data) => data.user?.name,
   maxLifetime: 30 * 86_400_000,
 });

@@ -44,7 +44,8 @@ test.each([
     expect([await page.textContent('h1'), await usage()]).toEqual(['Hello, <b>ada</b>', { second: 2 }]);
 
     await press('Log out');
-    expect([await page.textContent('h1'), await usage()]).toEqual(['Log in', {}]);
+    // Only the logout's marker is left.
+    expect([await page.textContent('h1'), await usage()]).toEqual(['Log in', { second: 1 }]);
   },
 );
 

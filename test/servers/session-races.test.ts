@@ -13,11 +13,21 @@ describe.each([
   let fast, slow;
 
   async function serve() {
-    const child = spawn(process.execPath, ['test/servers/session-server.mjs', url, namespace], {
-      cwd: root,
-      env: { ...process.env, SEALPACK_KEYS: entryOf(key) },
-      stdio: ['pipe', 'pipe', 'inherit'],
-    });
+    const child = spawn(
+      process.execPath,
+      [
+        '--disable-warning=SEALPACK_LOGIN_REVOKED',
+        '--disable-warning=SEALPACK_NO_USER',
+        'test/servers/session-server.mjs',
+        url,
+        namespace,
+      ],
+      {
+        cwd: root,
+        env: { ...process.env, SEALPACK_KEYS: entryOf(key) },
+        stdio: ['pipe', 'pipe', 'inherit'],
+      },
+    );
     children.push(child);
     for await (const line of createInterface({ input: child.stdout })) return JSON.parse(line);
     throw new Error('The server did not start.');

@@ -1,11 +1,14 @@
 import { off, without } from '../fault.js';
 
-const SAVE = 'sessions/save.ts';
-const KEEPER = 'sessions/keeper.ts';
+const REQUEST = 'sessions/request-session.ts';
+const REPOSITORY = 'sessions/repository.ts';
+const SESSIONS = 'sessions/sessions.ts';
+const STATES = 'sessions/states.ts';
+const USERS = 'sessions/users.ts';
+const BASELINE = 'sessions/baseline.ts';
 const COOKIE = 'integrations/cookie.ts';
 const EXPRESS = 'integrations/express-session.ts';
-const LOANS = 'integrations/express-session/loans.ts';
-const VISIT = 'sessions/visit.ts';
+const TRACKING = 'integrations/express-session/tracking.ts';
 const RECORDS = 'store/sealed-records.ts';
 
 export const FAULTS = [
@@ -16,7 +19,7 @@ export const FAULTS = [
       ['store/location.ts', '\\0${namespace}\\0${key}`', '\\0${namespace}`'],
       ['store/location.ts', '\\0${namespace}\\0${key}`', '\\0${key}`'],
       [RECORDS, "hasCode(error, 'ERR_EXPIRED')", 'true'],
-      ['store/sealed-store.ts', 'records.replace(seen, undefined)', 'records.delete(seen.key)'],
+      ['store/sealed-store.ts', 'isAsTested(seen) ?', 'true ?'],
     ],
   },
   {
@@ -30,82 +33,96 @@ export const FAULTS = [
     ],
   },
   {
-    promise: 'An outage logs nobody out',
-    tests: ['test/integrations/express-session.test.ts'],
-    faults: [without(KEEPER, 'if (!isBadRecord(error)) throw error;')],
-  },
-  {
-    promise: 'A touch that is skipped loses no change',
+    promise: 'An outage logs nobody out, and a touch that is skipped loses no change',
     tests: ['test/integrations/express-session.test.ts'],
     faults: [
-      without(EXPRESS, ' && baseline.matches(session)'),
-      without(EXPRESS, 'isRecent(this.#keeper, stored, terms) && '),
-      [EXPRESS, '!loan?.turns.isIdle', '!loan'],
-      without('sessions/baseline.ts', 'names.length === this.#values.size &&'),
+      without(REPOSITORY, 'if (!isBadRecord(error)) throw error;'),
+      without(EXPRESS, ' && state.changesIn(session).length === 0'),
+      without(EXPRESS, 'state.isRecent(state.stored!, terms) && '),
+      without(EXPRESS, 'mutex.isIdle && '),
+      off(BASELINE, '!after.has(name)'),
     ],
   },
   {
     promise: 'A logout stays, and overlapping requests keep their changes',
     tests: ['test/sessions/races.test.ts'],
     faults: [
-      [SAVE, 'records.replace(target, value, { ttl })', 'records.overwrite(target.key, value, { ttl })'],
-      [SAVE, 'changesSince(hold.baseline, data)', 'changesSince(undefined, data)'],
-      off(SAVE, 'stored.owner?.user !== loaded.owner?.user'),
-      without('sessions/baseline.ts', 'delete merged[name]'),
-      [LOANS, "'toJSON' in data", 'true'],
+      without(REQUEST, 'data = copyKeys(dataOf(current.value), data, changed);'),
+      [REPOSITORY, 'valid && valid.owner?.user === user', 'valid'],
+      [EXPRESS, "!('toJSON' in data)", 'false'],
+      without(EXPRESS, 'its.state.catchUp(held, stored!);'),
     ],
   },
   {
-    promise: "A framework's regenerate undoes no logout, revocation or change",
+    promise: "A framework's late login undoes no logout, revocation or change, and is never dropped silently",
     tests: ['test/sessions/races.test.ts'],
     faults: [
-      off(VISIT, 'endedUser === user'),
-      [VISIT, '{ ...visit, formerHandles,', '{ begunAt: thisMoment(), formerHandles,'],
-      without(VISIT, 'justMade = justMade.filter((moment) => moment !== at);'),
-      without(EXPRESS, 'if (loan && earlier) loan.hold.visit = earlier.hold.visit;'),
-      without(LOANS, 'if (earlier?.id === loan.id) loan.hold.visit = earlier.hold.visit;'),
-      [EXPRESS, '!(isIntact && kept.has(name))', '!kept.has(name)'],
-      ['sessions/succession.ts', '!baseline.isUnchanged(name, data[name])', 'true'],
-      without('sessions/succession.ts', ' && last.owner?.user === user'),
-      off('sessions/owners.ts', 'id === false'),
+      off(REQUEST, "state !== 'live' && !isOwnDoing"),
+      without(REQUEST, 'if (latest) this.catchUp(data, latest);'),
+      [REQUEST, "{ [MARK]: 'ended', user: replaced.user }", "{ [MARK]: 'replaced', user: replaced.user }"],
+      [REPOSITORY, '!marker?.by', 'true'],
+      off(REPOSITORY, 'marker?.user !== user'),
+      [STATES, "if (!isLogin) return 'drop';", "return 'drop';"],
+      [USERS, 'history.revoked?.get(user) === generation', 'true'],
+      without(EXPRESS, 'tracked.state.history = history;'),
+      [EXPRESS, '? keys : []', '? keys : keys'],
+      off(USERS, 'id === false'),
+    ],
+  },
+  {
+    promise: 'A session that has ended comes back from no object',
+    tests: ['test/sessions/states.test.ts'],
+    faults: [
+      off(REQUEST, '!this.hasFreshId'),
+      without(REPOSITORY, "await this.mark(handle, { [MARK]: 'ended', user });"),
+      off(REPOSITORY, "value?.[MARK] === 'ended'"),
+      without(REPOSITORY, 'users.warnIfNoUserSeen();'),
     ],
   },
   {
     promise: 'A revocation misses no session, and no use extends maxLifetime',
     tests: ['test/sessions/revocation.test.ts'],
     faults: [
-      off(KEEPER, '(await this.owners!.isRevoked(key, owner))'),
-      off(KEEPER, 'this.lifeLeft(value) <= 0'),
-      off('sessions/owners.ts', 'isOvertaken(login, revocation)'),
-      ['sessions/revocations.ts', 'since: oldestValid(seen.value, spare)', 'since: 0'],
-      ['sessions/revocations.ts', 'generation <= (revocation?.generation ?? 0)', 'true'],
-      ['sessions/revocations.ts', "this.#records.keyOf(user, 'revocation')", 'user'],
-      ['sessions/directory.ts', 'owners.userOf(value) === user', 'true'],
-      without(KEEPER, 'if (!last) await this.records.delete(handle);'),
-      off('sessions/directory.ts', "'handle' in options"),
-      off(SAVE, '!existing && reading.value !== undefined'),
-      [SAVE, 'isContinued ? predecessor : undefined', 'undefined'],
+      off(REPOSITORY, '(await this.users!.generationIfValid(key, owner)) === undefined'),
+      off(REPOSITORY, 'this.lifeLeft(value) <= 0'),
+      off(USERS, 'cameMeanwhile && !isOwn && !isSpared'),
+      [USERS, 'since: oldestValid(last, spare)', 'since: 0'],
+      [USERS, 'generation <= present', 'true'],
+      [USERS, "this.#revocations.keyOf(user, 'revocation')", 'user'],
+      [REPOSITORY, 'users.userOf(value) === user', 'true'],
+      [REPOSITORY, 'this.records.delete(handle).then(() => false)', 'false'],
+      off(REPOSITORY, "'handle' in options"),
+      off(REQUEST, 'seen.value && !existing'),
+      [REQUEST, 'existing ?? this.continues', 'existing'],
     ],
   },
   {
     promise: 'A login gets a new id, and a new id brings back no session',
     tests: ['test/sessions/sessions.test.ts'],
     faults: [
-      off('sessions/session.ts', 'stored && user !== stored.owner?.user'),
-      without(SAVE, 'await keeper.destroy(handle);'),
-      [SAVE, 'owners.carryOver(before.reading.key, former)', 'former'],
-      without(SAVE, ', ...this.#changes.kept'),
+      [SESSIONS, 'stored && this.#user() === stored.owner?.user', 'stored'],
+      [SESSIONS, 'repository.destroy(next.handle).then(() => false)', 'false'],
+      [SESSIONS, 'isLogin: user !== undefined', 'isLogin: true'],
+      off(SESSIONS, 'next.changesIn(this.data).length > 0'),
+      ['sessions/cookie-transport.ts', '(cookie.name ?? name) === name', 'true'],
     ],
   },
   {
     promise: "A session is sealed under its own request's tenant",
     tests: ['test/sessions/async-context.test.ts'],
     faults: [
-      [LOANS, 'this.context.runInAsyncScope(() => this.turns.take(action))', 'this.turns.take(action)'],
-      [EXPRESS, 'return loan.write(', 'return loan.turns.take('],
-      [EXPRESS, 'loan.context.runInAsyncScope(regenerate)', 'regenerate()'],
-      without(EXPRESS, 'if (former) loan.context = former.context;'),
-      off(EXPRESS, 'id && !this.#loans.find(id, session)'),
+      [
+        TRACKING,
+        'this.context.runInAsyncScope(this.mutex.run<T>, this.mutex, action)',
+        'this.mutex.run(action)',
+      ],
+      [
+        EXPRESS,
+        'tracked.context.runInAsyncScope(() => reply(this.#giveUpId(tracked, session), finish))',
+        'reply(this.#giveUpId(tracked, session), finish)',
+      ],
+      without(EXPRESS, 'if (former) tracked.context = former.context;'),
+      off(EXPRESS, 'id && !this.#find(id, session)'),
     ],
   },
   {
@@ -113,20 +130,23 @@ export const FAULTS = [
     tests: ['test/sessions/erasure.test.ts'],
     faults: [
       [COOKIE, '? option() :', '? (this.kept ??= option()) :'],
-      ['sessions/on-first-use.ts', '    start();\n', '    prepare();\n    start();\n'],
+      [SESSIONS, '    start();\n', '    prepare();\n    start();\n'],
     ],
   },
   {
     promise: 'A jar that cannot send a cookie costs nobody a session',
     tests: ['test/sessions/sessions.test.ts'],
     faults: [
-      without('sessions/session.ts', 'if (isCookieDue) checkCanSetCookie();'),
+      without(SESSIONS, '    checkCanSetCookie();'),
       off('sessions/cookie-transport.ts', "'_parsed' in jar && 'size' in jar"),
     ],
   },
   {
     promise: "An erased tenant's entries and sessions are gone, and no outage",
     tests: ['test/sessions/erasure.test.ts'],
-    faults: [off(RECORDS, "hasCode(error, 'ERR_KEY_ERASED')"), off(SAVE, "hasCode(error, 'ERR_KEY_ERASED')")],
+    faults: [
+      off(RECORDS, "hasCode(error, 'ERR_KEY_ERASED')"),
+      off(REQUEST, "hasCode(error, 'ERR_KEY_ERASED')"),
+    ],
   },
 ];

@@ -44,6 +44,9 @@ export function checkMembers(source: DataSource): void {
   const insert = source.createQueryBuilder().insert().into('table').values({}).orUpdate([]);
   check('InsertQueryBuilder', insert);
   check('QueryExpressionMap', insert.expressionMap);
+  const copy = insert.valuesFromSelect?.(source.createQueryBuilder());
+  if (copy && !copy.expressionMap.insertFromSelect)
+    throw unknownVersion('it has no QueryExpressionMap.insertFromSelect');
 }
 
 /** Encryption happens in `preparePersistentValue`. This builds two writes, and runs neither, to see that they use it. */
@@ -201,6 +204,8 @@ export interface QueryBuilder {
   insert(): QueryBuilder;
   into(target: unknown): QueryBuilder;
   values(values: object): QueryBuilder;
+  /** Only in 1.x. */
+  valuesFromSelect?(select: QueryBuilder): QueryBuilder;
   orUpdate(overwrite: string[]): QueryBuilder;
   update(target: unknown): QueryBuilder;
   set(values: object): QueryBuilder;

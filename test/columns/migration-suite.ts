@@ -122,6 +122,18 @@ export function migrationSuite(open) {
     expect(await later.keyUsage(at)).toEqual({ k2: 4 });
   });
 
+  test('keeps what is written between its read and its write a second time', async () => {
+    const { at, set, values } = await users(['a']);
+    const readPlaintext = async (text) => (text.length < 3 && (await set(1, `${text}+`)), text);
+    await emailColumn({ readPlaintext }).migrate(at);
+    expect(await values()).toEqual(['a++']);
+  });
+
+  test('refuses a key that has no unique index', async () => {
+    const { at } = await users(['a', 'b']);
+    await expect(email.keyUsage({ ...at, primaryKey: 'writes' })).rejects.toThrow(/no unique index/);
+  });
+
   test('keeps a write that changes only the case, or a trailing space', async () => {
     const { at, set, values } = await users(['a', 'b']);
     await interrupted(async () => (await set(1, 'A'), set(2, 'b '))).migrate(at);

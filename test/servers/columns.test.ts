@@ -165,6 +165,12 @@ describe('PostgreSQL', () => {
     expect(await values()).toEqual(['a']);
   });
 
+  test('keeps a write that ends up at the old address', async () => {
+    const { at, set, query, values } = await users(['a']);
+    await interrupted(async () => (await set(1, 'A'), query('VACUUM FULL users'))).migrate(at);
+    expect(await values()).toEqual(['A']);
+  });
+
   test('writes no cell into the row that has taken over an address', async () => {
     const { at, query, values } = await users([...'abcd']);
     await query('DELETE FROM users WHERE id = 1');

@@ -14,7 +14,7 @@ export interface ReadableCookieJar {
 
 /** A jar that also sets the response's cookies. */
 export interface CookieJar extends ReadableCookieJar {
-  set(name: string, value: string, attributes: CookieAttributes): unknown;
+  set(name: string, value: string, attributes: CookieAttributes & { path: string }): unknown;
 }
 
 /** A request's Cookie header. */
@@ -59,7 +59,7 @@ export function putInJar(jar: CookieJar, { name, value }: CookieChange, attribut
   checkWritable(jar);
   // A jar may take a maxAge of 0 for none, so a removal has a date too.
   const removal = value === '' ? { maxAge: 0, expires: new Date(0) } : {};
-  jar.set(name, value, { ...attributes, ...removal });
+  jar.set(name, value, { path: '/', ...attributes, ...removal });
 }
 
 /** Throws unless the jar can send a cookie to the browser. */

@@ -19,14 +19,14 @@ const MAX_CLASSES = 4096;
 const MAX_CLASS_NAME_BYTES = 512;
 export const LATEST_TIME = 8.64e15;
 
-/** A parsed record. Nothing in it is authenticated yet, and its byte arrays are views of `bytes`. */
+/** A parsed record. Nothing in it is authenticated yet. Its positions are in `bytes`. */
 export interface Envelope {
   readonly bytes: Uint8Array;
   readonly suite: Suite;
   readonly compressed: boolean;
   readonly keyId: string;
-  readonly commitment: Uint8Array;
-  readonly nonce: Uint8Array;
+  readonly commitmentStart: number;
+  readonly nonceStart: number;
   readonly expiresAt: number | undefined;
   readonly classes: readonly StoredClass[];
   readonly clear: TreeSpan;
@@ -66,11 +66,8 @@ export function parseEnvelope(bytes: Uint8Array): Envelope {
 
   const keyId = cursor.name(64);
   if (!isKeyId(keyId)) throw malformed('its key id is not valid');
-  const commitment = cursor.binary();
-  const nonce = cursor.binary();
-  if (commitment.length !== COMMITMENT_LENGTH || nonce.length !== NONCE_LENGTH) {
-    throw malformed('its commitment or nonce has the wrong length');
-  }
+  const commitmentStart = skipFixed(cursor, COMMITMENT_LENGTH);
+  const nonceStart = skipFixed(cursor, NONCE_LENGTH);
   const expiresAt = cursor.nilOrFloat();
   if (expiresAt !== undefined && !(Math.abs(expiresAt) <= LATEST_TIME))
     throw malformed('its expiry is no time');
@@ -88,8 +85,8 @@ export function parseEnvelope(bytes: Uint8Array): Envelope {
     suite,
     compressed,
     keyId,
-    commitment,
-    nonce,
+    commitmentStart,
+    nonceStart,
     expiresAt,
     classes,
     clear,
@@ -97,6 +94,12 @@ export function parseEnvelope(bytes: Uint8Array): Envelope {
     visibleEnd,
     ciphertextStart,
   };
+}
+
+function skipFixed(cursor: Cursor, length: number): number {
+  const start = cursor.skipBinary();
+  if (cursor.position - start !== length) throw malformed('its commitment or nonce has the wrong length');
+  return start;
 }
 
 function parseClassTable(cursor: Cursor): StoredClass[] {

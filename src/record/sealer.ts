@@ -4,9 +4,9 @@ import type { Limits } from '../base/limits.js';
 import { Scratch } from '../base/scratch.js';
 import { release } from '../base/wiping.js';
 import type { StoredClass } from '../classes/allowlist.js';
-import { TAG_LENGTH } from '../crypto/aead.js';
+import { NONCE_LENGTH, TAG_LENGTH } from '../crypto/aead.js';
 import { NoncePool } from '../crypto/nonce-pool.js';
-import type { RecordKey } from '../crypto/record-key.js';
+import { COMMITMENT_LENGTH, type RecordKey } from '../crypto/record-key.js';
 import { compress, decompress } from './compression.js';
 import { type Context, associatedData } from './context.js';
 import { type Content, type Envelope, classTable, layOut } from './envelope.js';
@@ -44,13 +44,15 @@ export class Sealer {
 
   /** Checks the commitment, then the tag, and decrypts in place. The caller wipes `envelope.bytes` either way. */
   open(envelope: Envelope, key: RecordKey, context: Context): void {
-    const { bytes, ciphertextStart, keyId } = envelope;
-    if (!equalBytes(envelope.commitment, key.commitment)) {
+    const { bytes, commitmentStart, nonceStart, ciphertextStart, keyId } = envelope;
+    const commitment = bytes.subarray(commitmentStart, commitmentStart + COMMITMENT_LENGTH);
+    const nonce = bytes.subarray(nonceStart, nonceStart + NONCE_LENGTH);
+    if (!equalBytes(commitment, key.commitment)) {
       const message = `Key "${keyId}" is not the key that this record names by that id. Is the keyring from another environment?`;
       throw new SealpackError('ERR_KEY_MISMATCH', message);
     }
     const associated = associatedData(bytes, ciphertextStart, context, this.#scratch);
-    if (!key.aead.open(envelope.nonce, associated, bytes.subarray(ciphertextStart))) {
+    if (!key.aead.open(nonce, associated, bytes.subarray(ciphertextStart))) {
       throw new SealpackError(
         'ERR_AUTHENTICATION',
         'The record was changed, or it was written with another context.',

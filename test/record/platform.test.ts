@@ -77,3 +77,15 @@ test('msgpackr holds no decoded string once the caller has dropped the value', a
     'false\n',
   );
 });
+
+// A value that is encrypted whole is encoded page by page, through one array.
+test.each([4093, 4094, 4095, 8189, 8190, 8191, 20_000])(
+  'an array of %i tokens ends where it should',
+  (length) => {
+    const numbers = Array.from({ length }, (_, index) => index);
+    expect(roundTrip(serializer, numbers)).toEqual(numbers);
+    // Long texts end the early encoding, part of the way through.
+    const mixed = numbers.map((number) => (number > 5000 ? 'x'.repeat(300) : number));
+    expect(roundTrip(serializer, mixed)).toEqual(mixed);
+  },
+);

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { inspect, isRecord, toDocument, toText } from '../src/index.js';
 import { Box, SECRET, codeOf, errorOf, key, make, rejects, serializerFor } from './support/setup.js';
+import './classes/warnings.js';
 
 const serializer = serializerFor();
 const value = make(Box, {

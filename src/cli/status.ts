@@ -109,16 +109,15 @@ function findings({ places, keys, tenants }: Status): string[] {
     ),
     ...line(
       places.filter(({ listed }) => !listed).map(({ name }) => name),
-      (list) => `The configuration leaves out ${list}: list it, or it is never re-encrypted.`,
+      (list) => `Add ${list} to the configuration, or \`sealpack reencrypt\` leaves it out.`,
     ),
     ...line(
       [...new Set(others)],
-      (list) => `The other keys are ${list}. They were removed, or belong to another keyring.`,
+      (list) => `The other keys are ${list}. They belong to another keyring, or are missing from this one.`,
     ),
     ...line(
       having(PLAINTEXT, 'keys'),
-      (list) =>
-        `There is plaintext in ${list}. \`sealpack reencrypt\` encrypts it if the column has readPlaintext.`,
+      (list) => `There is plaintext in ${list}. To encrypt it, set readPlaintext and re-encrypt.`,
     ),
     ...line(
       having(NO_TERM, 'searchKeys'),

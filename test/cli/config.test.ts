@@ -1,6 +1,7 @@
 // The commands that read sealpack.config.mjs, in a project that has installed the package.
 import { cpSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import Database from 'libsql';
 import { expect, test } from 'vitest';
 import { Keyring, generateKey } from '../../src/index.js';
 import { writeKeyring } from '../config/application.js';
@@ -144,6 +145,28 @@ test('--print gives the next value of the variable and nothing else, and changes
 
   const other = await run('keys add --id s2 --print --keys-env OTHER', { OTHER: entryOf(generateKey('s1')) });
   expect(Keyring.parse(other.stdout).ids).toEqual(['s2', 's1']);
+});
+
+test("status points out plaintext, unreadable entries and unlisted stores, and quotes a tenant's name", async () => {
+  const { cwd, write, run, json } = await project();
+  write(
+    'application.cjs',
+    APPLICATION.replaceAll("'acme'", '"o\'x;y"').replace('CREATE TABLE', '$& IF NOT EXISTS'),
+  );
+  await output(process.execPath, ['application.cjs'], { cwd });
+  await run('tenants erase acme --yes');
+  await run("tenants rotate o'x;y");
+  await run('reencrypt');
+  expect((await json('status')).next[0]).toMatch(/run `sealpack tenants retire 'o'\\''x;y' t\w+\.1`$/);
+
+  new Database(join(cwd, 'app.db')).exec(`INSERT INTO users (email) VALUES ('plain');
+    INSERT INTO sealpack (namespace, id_hash, record) SELECT 'carts', id_hash, record FROM sealpack WHERE namespace = 'sessions';
+    UPDATE sealpack SET record = x'00' WHERE namespace = 'sessions'`);
+  const { stdout } = await run('status');
+  expect(stdout).toMatch(/ plaintext +unreadable\n +store "sessions" +- +- +- +1\n/);
+  expect(stdout).toContain('Add unlisted store "carts" to the configuration');
+  expect(stdout).toContain('There is plaintext in column "users.email"');
+  expect(stdout).toContain('Unreadable values in store "sessions" may need any key');
 });
 
 test('a place that cannot be counted is named, and fails status and reencrypt', async () => {

@@ -308,7 +308,8 @@ runbook("Rotate a tenant's key", async (blocks) => {
   const [acme, globex] = await keyIds();
   app.startTraffic();
   await app.follow(blocks, { 'Wait for cacheFor.': () => sleep(2 * CACHE_FOR) });
-  expect(await keyIds()).toEqual([expect.not.stringContaining(acme), globex]);
+  expect(await keyIds()).toEqual([expect.stringMatching(/^[\w.]+$/), globex]);
+  expect(await keyIds()).not.toContain(acme);
   await app.verify();
 });
 

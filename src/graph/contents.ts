@@ -5,13 +5,14 @@ import { isObject, ownValues, sameNames } from './properties.js';
 import { Refusal } from './refusal.js';
 import { Tag } from './tags.js';
 
+/** Plain data always has all four, in this order, so that the walk meets one kind of object. */
 export interface Contents {
   tag: number;
   /** For a leaf, primitives and bytes. */
   items: unknown[];
   /** The names of the items, for objects and instances. */
-  names?: readonly string[];
-  builtIn?: BuiltIn;
+  names?: readonly string[] | undefined;
+  builtIn?: BuiltIn | undefined;
 }
 
 /** The name of the built-in class with exactly this prototype. An object without one counts as plain. */
@@ -20,30 +21,36 @@ export function builtInName(prototype: object | null): string | undefined {
   return prototype === null || prototype === Object.prototype ? 'Object' : platformClassName(prototype);
 }
 
-/** Undefined for an object of any other class. It runs getters, which may throw. */
+/** Undefined for an object of any other class. It runs getters, which may throw. A known `prototype` spares a look-up. */
 export function dataOf(
   object: object,
   className = builtInName(Object.getPrototypeOf(object)),
+  prototype?: object | null,
 ): Contents | undefined {
   if (Array.isArray(object)) {
     if (className !== 'Array') return undefined;
     const items = elementsOf(object);
-    return items ? { tag: Tag.array, items } : builtInContents(object, irregularArray as BuiltIn, className);
+    return items
+      ? { tag: Tag.array, items, names: undefined, builtIn: undefined }
+      : builtInContents(object, irregularArray as BuiltIn, className);
   }
-  if (className === 'Object') return propertiesOf(object);
+  if (className === 'Object') return propertiesOf(object, prototype);
   const builtIn = className && BUILT_IN_BY_CLASS_NAME.get(className);
   return builtIn ? builtInContents(object, builtIn, className) : undefined;
 }
 
-export function propertiesOf(object: object): Contents {
+export function propertiesOf(
+  object: object,
+  prototype: object | null = Object.getPrototypeOf(object),
+): Contents {
   const names = Object.keys(object);
-  const tag = Object.getPrototypeOf(object) === null ? Tag.bareObject : Tag.object;
-  return { tag, names, items: ownValues(object, names) };
+  const tag = prototype === null ? Tag.bareObject : Tag.object;
+  return { tag, items: ownValues(object, names), names, builtIn: undefined };
 }
 
 function builtInContents(object: object, builtIn: BuiltIn, className: string): Contents {
   try {
-    return { tag: builtIn.tag, builtIn, items: builtIn.split(object, className) };
+    return { tag: builtIn.tag, items: builtIn.split(object, className), names: undefined, builtIn };
   } catch (thrown) {
     const fix = 'If it is a Proxy, store the object behind it. Otherwise see revealSensitiveCause()';
     throw new Refusal(`Reading this ${className} threw an error`, fix, { thrown });

@@ -130,6 +130,11 @@ function decodeUtf16(bytes: Uint8Array): string {
   return text;
 }
 
+function isInherited(name: string, prototype: object): boolean {
+  // For a name that was just decoded, `in` is much slower. Object.prototype itself inherits nothing.
+  return prototype === Object.prototype ? Object.hasOwn(prototype, name) : name in prototype;
+}
+
 /** Gives `target` the values as own properties. No setter of a prototype is called, `__proto__` included. */
 export function assignShape(
   target: object,
@@ -142,7 +147,7 @@ export function assignShape(
   let inherits = false;
   for (let index = 0; index < names.length; index++) {
     const name = names[index]!;
-    if (mayInherit && name in prototype) {
+    if (mayInherit && isInherited(name, prototype)) {
       inherits = true;
       putProperty(target, name, values[index]);
     } else {

@@ -1,27 +1,25 @@
 /** Numbers objects in the order in which they are first met. */
 export class ObjectNumbers {
+  /** The number that the next new object gets. */
+  size = 0;
   /** A Set is smaller and faster, and will do until an object is met again. */
-  #known: Set<object> | Map<object, number> = new Set();
+  #seen: Set<object> | undefined = new Set();
+  #numbers: Map<object, number> | undefined;
 
-  get size(): number {
-    return this.#known.size;
-  }
-
-  /** A new object gets the number that `size` had. */
   numberOf(object: object): number {
-    const known = this.#known;
-    const next = known.size;
-    if (known instanceof Set && known.add(object).size > next) return next;
+    if (this.#seen !== undefined && this.#seen.add(object).size > this.size) return this.size++;
     const numbers = this.asMap();
     const number = numbers.get(object);
-    if (number === undefined) numbers.set(object, next);
-    return number ?? next;
+    if (number !== undefined) return number;
+    numbers.set(object, this.size);
+    return this.size++;
   }
 
   asMap(): Map<object, number> {
-    if (this.#known instanceof Map) return this.#known;
+    if (this.#numbers) return this.#numbers;
     const numbers = new Map<object, number>();
-    for (const object of this.#known) numbers.set(object, numbers.size);
-    return (this.#known = numbers);
+    for (const object of this.#seen!) numbers.set(object, numbers.size);
+    this.#seen = undefined;
+    return (this.#numbers = numbers);
   }
 }

@@ -10,6 +10,8 @@ const FEW_SHAPES = 8;
 const MAX_CANDIDATES = 32;
 const MAX_EARLY_PAGE_BYTES = 256 * 1024;
 
+const NO_PAGE: Token[] = [null];
+
 /** Appends tokens to one tree. Each tree has its own shapes, so a secret's property names stay in its tree. */
 export class TreeWriter implements Tree {
   readonly pages: Token[][] = [];
@@ -20,7 +22,8 @@ export class TreeWriter implements Tree {
   /** Each list of names, by its number. */
   readonly shapes: (readonly string[])[] = [];
   readonly #limits: Limits;
-  #page: Token[] | undefined;
+  #page: Token[] = NO_PAGE;
+  #filled = PAGE_TOKENS;
   #shapesByLastName: Map<string | undefined, number[]> | undefined;
   /** Stops a write early on data that is far too large. The record's exact size is checked later. */
   readonly #maxBytes: number;
@@ -32,21 +35,26 @@ export class TreeWriter implements Tree {
   }
 
   put(token: Token): void {
-    const page = this.#page;
-    if (page !== undefined && page.length < PAGE_TOKENS) page.push(token);
-    else this.#startPage(token);
+    if (this.#filled === PAGE_TOKENS) this.#turnPage();
+    this.#page[this.#filled++] = token;
   }
 
-  #startPage(token: Token): void {
-    if (this.#page) this.#finishPage();
-    this.pages.push((this.#page = [token]));
+  #turnPage(): void {
+    this.#filled = 0;
+    if (this.#page !== NO_PAGE) {
+      this.#spend(PAGE_TOKENS);
+      // Long texts are few tokens, and would only be copied once more.
+      this.encodesEarly &&= this.#bytesSpent < MAX_EARLY_PAGE_BYTES * (1 + (this.encodedPages?.length ?? 0));
+      // The array of an encoded page is filled again.
+      if (this.encodesEarly) return void (this.encodedPages ??= []).push(encodePage(this.#page));
+    }
+    // An array that began with a number would change its representation at the first string.
+    this.pages.push((this.#page = [null]));
   }
 
-  #finishPage(): void {
-    this.#spend(PAGE_TOKENS);
-    // Long texts are few tokens, and would only be copied once more.
-    this.encodesEarly &&= this.#bytesSpent < MAX_EARLY_PAGE_BYTES * (1 + (this.encodedPages?.length ?? 0));
-    if (this.encodesEarly) (this.encodedPages ??= []).push(encodePage(this.pages.pop()!));
+  /** Call it after the last token, if `encodesEarly` was set. */
+  end(): void {
+    if (this.encodedPages) this.#page.length = this.#filled;
   }
 
   #spend(bytes: number): void {

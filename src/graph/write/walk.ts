@@ -154,7 +154,7 @@ export class Walk {
     const isCommon = prototype === Object.prototype || prototype === Array.prototype || prototype === null;
     let plan = isCommon ? undefined : allowlist.planFor(prototype);
     if (!plan) {
-      const data = dataOf(value, builtInName(prototype) ?? nodeErrorKind(value, prototype!) ?? '');
+      const data = dataOf(value, builtInName(prototype) ?? nodeErrorKind(value, prototype!) ?? '', prototype);
       if (data) return data;
       plan = isCommon ? undefined : allowlist.planOfValueBase(prototype);
       if (!plan) throw refuseClass(prototype, allowlist);

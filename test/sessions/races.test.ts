@@ -114,11 +114,14 @@ describe.each(['express', 'fastify'])('%s', (framework) => {
     expect((await finishSave()).result).toBe('saved');
   });
 
-  test('a regenerate that signs nobody in is a logout', async () => {
+  test.each([
+    ['alone', []],
+    ['after a save without the user, as in passport,', [['delete', 'user'], ['save']]],
+  ])('a regenerate that comes %s and signs nobody in is a logout', async (_name, steps) => {
     const client = browser(await site(framework, { saveUninitialized: true }));
     await client.do(['logIn', 'ada']);
     const finish = await client.begin([['logInAgain'], ['save']]);
-    await client.do(['call', 'regenerate']);
+    await client.do(...steps, ['call', 'regenerate']);
     expect((await finish()).result).toBe('ERR_SESSION_ENDED');
   });
 

@@ -5,8 +5,8 @@ import { type Limits, resolveLimits } from '../../base/limits.js';
 import { checkOptionNames } from '../../base/option-checks.js';
 import { type Envelope, parseEnvelope } from '../../record/envelope.js';
 import { isObject } from '../properties.js';
-import { viewOf } from './inspect.js';
 import { type Json, toJson } from './json-view.js';
+import { clearView } from './plain-view.js';
 import { type RecordInput, recordBytes } from './record-input.js';
 
 /** A record as JSON: the root's clear fields by name, and the record's text under `_sealpack`. */
@@ -16,10 +16,9 @@ export interface RecordDocument {
 }
 
 export function visibleFields(envelope: Envelope, limits: Limits): Record<string, Json> {
-  const { root, encryptedFields } = viewOf(envelope, limits);
-  return isObject(root)
-    ? (toJson(root, limits, (object) => encryptedFields.get(object)) as Record<string, Json>)
-    : {};
+  const encryptedFields = new Map<object, ReadonlySet<string>>();
+  const root = clearView(envelope, limits, encryptedFields);
+  return isObject(root) ? (toJson(root, limits, encryptedFields) as Record<string, Json>) : {};
 }
 
 /**

@@ -2,9 +2,8 @@
 import { DEFAULT_LIMITS, type Limits, resolveLimits } from '../../base/limits.js';
 import { checkOptionNames } from '../../base/option-checks.js';
 import type { SuiteName } from '../../crypto/suites.js';
-import { type Envelope, parseEnvelope } from '../../record/envelope.js';
-import { TreeDecoder } from '../../record/tree-bytes.js';
-import { type ClearView, clearView } from './clear-view.js';
+import { parseEnvelope } from '../../record/envelope.js';
+import { clearView } from './plain-view.js';
 import { type RecordInput, recordBytes } from './record-input.js';
 
 /** What `inspect` sees. None of it is authenticated. */
@@ -16,14 +15,6 @@ export interface RecordInfo {
   expiresAt?: Date;
   /** Instances as plain objects, with `[encrypted]` in place of each secret value. */
   clear: unknown;
-}
-
-export function viewOf(envelope: Envelope, limits: Limits): ClearView {
-  return clearView(
-    new TreeDecoder(envelope.bytes.subarray(), envelope.clear),
-    envelope.classes.length,
-    limits,
-  );
 }
 
 // Anyone can forge what inspect reads, so it builds fewer values than a read does.
@@ -42,6 +33,6 @@ export function inspect(record: RecordInput, options: { limits?: Partial<Limits>
     suite: envelope.suite.name,
     classes: envelope.classes.map(({ name }) => name),
     ...(envelope.expiresAt !== undefined && { expiresAt: new Date(envelope.expiresAt) }),
-    clear: viewOf(envelope, limits).root,
+    clear: clearView(envelope, limits),
   };
 }

@@ -15,11 +15,7 @@ function storable(text: string): string {
 }
 
 /** Converts what `build` makes without classes. `omit` names the properties of an object to leave out. */
-export function toJson(
-  root: unknown,
-  limits: Limits,
-  omit?: (object: object) => ReadonlySet<string> | undefined,
-): Json {
+export function toJson(root: unknown, limits: Limits, omit?: ReadonlyMap<object, ReadonlySet<string>>): Json {
   const converted = new Map<object, { json: Json; weight: number } | undefined>();
   // One for each value and each character so far.
   let weight = 0;
@@ -83,7 +79,7 @@ export function toJson(
       const inner: unknown = value.valueOf();
       return primitive(isObject(inner) ? String(inner) : inner);
     }
-    const omitted = omit?.(value);
+    const omitted = omit?.get(value);
     return properties(Object.entries(value).filter(([name]) => !omitted?.has(name)));
   }
 

@@ -1,7 +1,10 @@
+// A record's content with plain objects for instances. No class code runs, so the record need not be authenticated.
 import type { Limits } from '../../base/limits.js';
 import type { StoredClass } from '../../classes/allowlist.js';
-import type { TreeSource, Trees } from '../../record/trees.js';
-import { build } from '../read/build.js';
+import type { Envelope } from '../../record/envelope.js';
+import { TreeDecoder } from '../../record/tree-bytes.js';
+import type { TreeSource } from '../../record/trees.js';
+import { type InstanceMaker, build } from '../read/build.js';
 import { assignShape } from '../read/tree-reader.js';
 
 export interface PlainView {
@@ -11,26 +14,34 @@ export interface PlainView {
   classNames: Map<object, string>;
 }
 
-/** The whole content of an opened record. It uses no class, so no class code runs. */
+/** Without the secret tree, each secret value is `[encrypted]`. `encryptedFields` receives the names of such fields. */
 export function plainView(
-  trees: Trees<TreeSource>,
+  trees: { clear: TreeSource; secret?: TreeSource },
   classes: readonly StoredClass[],
   limits: Limits,
+  encryptedFields?: Map<object, ReadonlySet<string>>,
 ): PlainView {
   const classNames: PlainView['classNames'] = new Map();
-  const root = build(
-    trees.clear,
-    trees.secret,
-    {
-      classCount: classes.length,
-      begin: () => ({}),
-      finish(blank, { classIndex, shape, values }) {
-        assignShape(blank!, Object.prototype, shape, values);
-        classNames.set(blank!, classes[classIndex]!.name);
-        return blank!;
-      },
+  const maker: InstanceMaker = {
+    classCount: classes.length,
+    begin: () => ({}),
+    finish(blank, { classIndex, shape, values, encrypted }) {
+      assignShape(blank!, Object.prototype, shape, values);
+      classNames.set(blank!, classes[classIndex]!.name);
+      if (encrypted.length > 0)
+        encryptedFields?.set(blank!, new Set(encrypted.map((slot) => shape.names[slot]!)));
+      return blank!;
     },
-    limits,
-  );
-  return { root, classNames };
+  };
+  return { root: build(trees.clear, trees.secret, maker, limits), classNames };
+}
+
+/** What can be seen without a key. */
+export function clearView(
+  envelope: Envelope,
+  limits: Limits,
+  encryptedFields?: Map<object, ReadonlySet<string>>,
+): unknown {
+  const clear = new TreeDecoder(envelope.bytes.subarray(), envelope.clear);
+  return plainView({ clear }, envelope.classes, limits, encryptedFields).root;
 }

@@ -7,9 +7,10 @@ const origins = (): WeakMap<object, object> => sharedTable('sealpack.origins');
 /** For a function, each marked class that had it. A library may put one on classes that have nothing else in common. */
 const carriers = (): WeakMap<object, ReadonlySet<Function>> => sharedTable('sealpack.carriers');
 
-function ownFunctions(prototype: object): Function[] {
-  return Reflect.ownKeys(prototype).flatMap((name) => {
-    const { value, get, set } = Object.getOwnPropertyDescriptor(prototype, name)!;
+/** The methods, getters and setters that one prototype has, or those under the given names. */
+export function ownFunctions(prototype: object, names = Reflect.ownKeys(prototype)): Function[] {
+  return names.flatMap((name) => {
+    const { value, get, set } = Object.getOwnPropertyDescriptor(prototype, name) ?? {};
     return name === 'constructor' ? [] : [value, get, set].filter((each) => typeof each === 'function');
   });
 }

@@ -1,8 +1,8 @@
 // Secrets that end up outside the instance whose class marks them.
 import { describe, expect, test } from 'vitest';
-import { inspect, redact } from '../../src/index.js';
+import { defineValue, inspect, redact } from '../../src/index.js';
 import { SECRET, holds, make, printed, serializerFor } from '../support/setup.js';
-import { define, native } from './shapes.js';
+import { define, native, warnings } from './shapes.js';
 
 function written(value, allow) {
   const serializer = serializerFor(allow);
@@ -96,6 +96,17 @@ describe('a toFields that turns a marked instance into plain data', () => {
     expect(holds(record, SECRET)).toBe(false);
     expect(printed(owner) + printed(redact(owner))).not.toContain(SECRET);
     expect(inspect(record).clear).toMatchObject({ id: 1, toy: { name: 'ball' } });
+  });
+
+  test('in the toStored of a value, with a warning that strict would make it clear', () => {
+    const toStored = ({ pet }) => ({ ...pet });
+    const Basket = defineValue(class {}, { name: 'Basket', toStored, fromStored: () => ({}) });
+    const Owner = define(class {}, {});
+    const owner = make(Owner, { basket: make(Basket, { pet: make(Pet, { chip: SECRET }) }) });
+    expect(holds(serializerFor([Owner, Basket]).serializeSync(owner), SECRET)).toBe(false);
+    expect(warnings()).toEqual([
+      { code: 'SEALPACK_UNDECLARED_FIELDS', message: expect.stringContaining('encrypted: true') },
+    ]);
   });
 
   test('in a subclass of Map', () => {

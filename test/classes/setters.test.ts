@@ -75,6 +75,16 @@ describe('a read runs the setter, and puts the stored fields back', () => {
     expect(first.log).toStrictEqual(log);
   });
 
+  test('also after the getter, which may note its use', () => {
+    const type = define(
+      native(
+        `class { #t; uses = 0; log = []; get token() { this.uses++; this.log.push(1); return this.#t } set token(v) { this.#t = v } }`,
+      ),
+    );
+    // The write took `uses` before it ran the getter, and `log` after.
+    expect({ ...roundTrip(serializerFor([type]), new type()) }).toEqual({ uses: 0, log: [1] });
+  });
+
   test('before a hook of an outer instance sees it', () => {
     const type = define(native(`class { #t; get token() { return this.#t } set token(v) { this.#t = v } }`));
     const Outer = define(class {}, { fromFields: ({ inner }) => ({ seen: inner.token }) });

@@ -48,6 +48,18 @@ const UNDECLARED = [
   ],
   ['toFields', 'UNDECLARED_FIELDS', `token = SECRET`, { ...marked, toFields: (self) => ({ ...self }) }],
   ['a name that matches no field', 'MISSPELT_MARK', `token = SECRET`, { encrypted: ['tokn'] }],
+  [
+    'a transient name that narrowly misses a field',
+    'MISSPELT_MARK',
+    `token = SECRET`,
+    { transient: ['Token'] },
+  ],
+  [
+    'a listed name that narrowly misses one',
+    'MISSPELT_MARK',
+    `token = SECRET`,
+    { encrypted: ['_token'], fields: ['_token'] },
+  ],
 ];
 
 describe.each(UNDECLARED)('%s', (_name, code, members, options) => {
@@ -243,5 +255,24 @@ describe('source text', () => {
       return Private;
     }
     expect(sourcesRead(load, false)).toEqual([]);
+  });
+});
+
+describe('the options to paste offer nothing as clear that is known to hold a secret', () => {
+  test('a former value that the fallback encrypts', () => {
+    const members = `before = SECRET; #t; get token() { return this.#t } set token(v) { this.before = this.#t; this.#t = v }`;
+    const type = define(native(`class { ${FIELDS} ${members} }`));
+    serializerFor([type]).serializeSync(new type());
+    expect(warnings()).toMatchObject([{ message: expect.stringContaining("clear: ['id', 'name']") }]);
+  });
+
+  test('a stored accessor over an encrypted field', () => {
+    const type = define(native(`class { ${FIELDS} ${pair('raw')} }`), {
+      encrypted: ['raw'],
+      fields: ['token'],
+    });
+    expect(errorOf(() => strictFor([type]).serializeSync(new type())).message).toContain(
+      "clear: ['id', 'name']",
+    );
   });
 });

@@ -71,11 +71,9 @@ export class Setters {
       if (!instances.has(instance)) for (const value of Object.values(fields)) values.push(value);
       instances.add(instance);
     }
-    const putBack = checkpoint(values, (object) => {
-      const prototype: unknown = Object.getPrototypeOf(object);
-      const plan = this.#plans.find((each) => each.type.prototype === prototype);
-      return instances.has(object) || plan?.options.fromFields ? undefined : plan;
-    });
+    const putBack = checkpoint(values, (object) =>
+      instances.has(object) ? undefined : this.#planOf(object),
+    );
     for (const call of calls) if (!call.isMigrated) runAndPutBack(call);
     putBack();
     for (const call of calls) if (call.isMigrated) runSetter(call);
@@ -84,13 +82,27 @@ export class Setters {
   /** Call it once the graph is whole. Throws if an accessor does not return what was stored. */
   finish(): void {
     this.runPending();
-    for (let open; (open = this.#calls.filter((call) => !isRestored(call))).length > 0;) {
+    for (let open; (open = this.#unrestored()).length > 0;) {
       const hopeless = open.find((call) => call.runs === MAX_RUNS);
       if (hopeless) throw startsAgain(hopeless.plan) ? START_AGAIN : errorOf(hopeless);
       this.#pending = open;
       this.runPending();
     }
     for (const call of this.#calls) if (lacksState(call) && startsAgain(call.plan)) throw START_AGAIN;
+  }
+
+  /** A getter may change fields too, as one does that notes its last use. */
+  #unrestored(): Call[] {
+    const instances = this.#calls.map(({ instance }) => instance);
+    const putBack = checkpoint(instances, (object) => this.#planOf(object));
+    const open = this.#calls.filter((call) => !isRestored(call));
+    putBack();
+    return open;
+  }
+
+  #planOf(object: object): ClassPlan | undefined {
+    const prototype: unknown = Object.getPrototypeOf(object);
+    return this.#plans.find(({ type, options }) => type.prototype === prototype && !options.fromFields);
   }
 }
 

@@ -9,6 +9,7 @@
 //
 // sealpack does not follow a value through a class's own code, so line 4 applies wherever such code stands between a
 // mark and what is stored. `doubtAbout` has the cases.
+import { lookAlike } from '../../classes/marked-fields.js';
 import { type ClassPlan, isEncrypted, perPlan } from '../../classes/plan.js';
 import { isOwnAccessor, sameNames } from '../properties.js';
 import { guessSecretFields } from './fallback/fallback.js';
@@ -38,9 +39,7 @@ export function decideFields(subject: Subject, settings: SecrecySettings): Decis
 
   const doubt = doubtAbout(subject, byName);
   // Under `strict`, a doubt ends the write. Until then, an error's path must not show what may be secret.
-  const guessed = settings.strict
-    ? doubt?.fields
-    : guessSecretFields(subject, byName.unmarked, doubt, settings);
+  const guessed = settings.strict ? doubt?.fields : guessSecretFields(subject, byName, doubt, settings);
   if (!doubt && !guessed?.length && !history?.encrypted && !history?.enclosed) return byName;
 
   const isGuessed = new Set(guessed);
@@ -53,8 +52,9 @@ export function decideFields(subject: Subject, settings: SecrecySettings): Decis
 }
 
 /** Why each field of this instance must be declared, if some are not. */
-function doubtAbout(subject: Subject, { undeclared, accessor, absent }: DecisionByName): Doubt | undefined {
+function doubtAbout(subject: Subject, byName: DecisionByName): Doubt | undefined {
   const { plan, instance, history, names } = subject;
+  const { undeclared, accessor, absent, lookAlikes } = byName;
   // A field that only newer code knows was declared there.
   const fields =
     history?.encrypted || history?.kept
@@ -69,6 +69,8 @@ function doubtAbout(subject: Subject, { undeclared, accessor, absent }: Decision
     const isNamedOnly = plan.unconfirmed.has(name as string) && !plan.transient.has(name);
     if (isNamedOnly && !Object.hasOwn(instance, name)) return { cause: 'misspelt', name, fields };
   }
+  for (const [field, name] of lookAlikes)
+    if (fields.includes(field)) return { cause: 'misspelt', name, fields };
   return plan.options.toFields && !plan.value ? { cause: 'toFields', name: 'toFields', fields } : undefined;
 }
 
@@ -83,6 +85,8 @@ interface DecisionByName extends Decision {
   accessor: string | symbol | undefined;
   /** The encrypted and transient names that are neither among the fields nor accessors of the class. */
   absent: (string | symbol)[];
+  /** The unmarked fields that an absent name narrowly misses, each with that name. */
+  lookAlikes: Map<string, string>;
 }
 
 /** Most instances of a class have the same fields. */
@@ -96,5 +100,19 @@ function decideByName(plan: ClassPlan, names: readonly string[]): DecisionByName
   const undeclared = unmarked.filter((name) => !plan.fieldMarks.has(name));
   const accessor = [...plan.accessors].find(([, each]) => each.isHandWritten)?.[0];
   const absent = plan.guarded.filter((name) => !names.includes(name as string) && !plan.accessors.has(name));
-  return (last.decision = { privacy, doubt: undefined, names, unmarked, undeclared, accessor, absent });
+  const lookAlikes = new Map<string, string>();
+  for (const mark of absent.filter((each) => typeof each === 'string')) {
+    for (const name of unmarked)
+      if (lookAlike(mark, name) || mark.startsWith(`${name}.`)) lookAlikes.set(name, mark);
+  }
+  return (last.decision = {
+    privacy,
+    doubt: undefined,
+    names,
+    unmarked,
+    undeclared,
+    accessor,
+    absent,
+    lookAlikes,
+  });
 }

@@ -24,4 +24,6 @@ export interface Doubt {
   name: string | symbol;
   /** The fields that lack a declaration. */
   fields: readonly string[];
+  /** Those that the fallback traced a secret to. The warning does not offer them as clear. */
+  traced?: readonly string[];
 }

@@ -33,23 +33,26 @@ export function reportUndeclared(undeclared: Undeclared, isSecret: boolean, stri
     ? 'Add to clear each field that must be readable without the key'
     : 'First take out of clear each field that may hold a secret, or a copy of one';
   const message =
-    `Class ${quote(plan.name)} ${problemOf(doubt, mayShow)}${doubt.cause === 'misspelt' ? '. Or declare' : '. Declare'} each field, with these options: ` +
+    `Class ${quote(plan.name)} ${problemOf(undeclared, mayShow)} each field, with these options: ` +
     `${optionsFor(undeclared, mayShow)}. ${advice}.`;
   if (strict) throw new SealpackError('ERR_UNSERIALIZABLE', message, { path: plan.name });
   warnedClasses.add(plan.type);
   warnOnce(CODES[doubt.cause], message);
 }
 
-function problemOf({ cause, name, fields }: Doubt, mayShow: (name: string | symbol) => boolean): string {
+function problemOf({ plan, doubt }: Undeclared, mayShow: (name: string | symbol) => boolean): string {
+  const { cause, name, fields } = doubt;
   const quoted = quote(String(name));
   if (cause === 'misspelt') {
     const meant = fields.find((field) => mayShow(field) && resembles(field, name));
     const guess = meant === undefined ? '' : ` (is ${quote(meant)} meant?)`;
-    return `lists ${quoted} in encrypted, and has no such field${guess}. Correct the name, or list it in fields if it is optional`;
+    const list = plan.transient.has(name) ? 'transient' : 'encrypted';
+    const optional = plan.unconfirmed.has(name as string) ? ', or list it in fields if it is optional' : '';
+    return `lists ${quoted} in ${list}, and has no such field${guess}. Correct the name${optional}. Or declare`;
   }
   const code =
     cause === 'toFields' ? 'toFields' : `a getter or setter${mayShow(name) ? ` for ${quoted}` : ''}`;
-  return `has ${code}, and sealpack does not follow a value through such code`;
+  return `has ${code}, and sealpack does not follow a value through such code. Declare`;
 }
 
 function optionsFor(
@@ -65,6 +68,8 @@ function optionsFor(
   const looksPublic = (name: string): boolean =>
     mayShow(name) &&
     !backing.has(name) &&
+    !doubt.traced?.includes(name) &&
+    !plan.storedAccessors.get(name)?.isHandWritten &&
     !(plan.options.toFields && mayBeCopy(name)) &&
     !plan.guarded.some((mark) => resembles(name, mark)) &&
     (!name.startsWith('_') || name === '_id');

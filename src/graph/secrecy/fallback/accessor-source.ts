@@ -1,6 +1,7 @@
 // Reads from a class's source which fields a marked getter and setter use, and which fields the class copies the value
 // to, as in `this.previous = this.token`. It runs no class code and sees no value.
 import { type Level, isPlatformClass } from '../../../classes/lineage.js';
+import { ownFunctions } from '../../../classes/mixins.js';
 import type { ClassPlan } from '../../../classes/plan.js';
 import { codeOnly, escaped, expressionAt } from './source-text.js';
 
@@ -65,17 +66,9 @@ function codeOf(code: Function | string): string {
   return codeOnly(source.replace(COMPILED_GET, 'this.#$1$2').replace(COMPILED_SET, '(this.#$1$2 ='));
 }
 
-/** The method, or the getter and setter, that one prototype has under this name. */
-function functionsAt(prototype: object, name: string | symbol): Function[] {
-  const { value, get, set } = Object.getOwnPropertyDescriptor(prototype, name) ?? {};
-  return name === 'constructor' ? [] : [value, get, set].filter((each) => typeof each === 'function');
-}
-
 /** The code of each public member, and the rest of each class: its constructor, fields and #private methods. */
 function partsOf(levels: readonly Level[]): { members: string[]; bodies: string[] } {
-  const sources = levels.flatMap(({ prototype }) =>
-    Reflect.ownKeys(prototype).flatMap((name) => functionsAt(prototype, name).map(sourceOf)),
-  );
+  const sources = levels.flatMap(({ prototype }) => ownFunctions(prototype).map(sourceOf));
   const bodies = levels
     .flatMap((level) => level.constructors.map(sourceOf))
     .map((text) => sources.reduce((rest, source) => rest.replace(source, ';'), text))
@@ -98,7 +91,7 @@ function usageOf(start: string, levels: readonly Level[]): { names: Set<string>;
       names.add(name!);
       const code = name!.startsWith('#')
         ? privateMethods(name!, levels)
-        : levels.flatMap(({ prototype }) => functionsAt(prototype, name!).map(codeOf));
+        : levels.flatMap(({ prototype }) => ownFunctions(prototype, [name!]).map(codeOf));
       isComplete &&= call === undefined || code.length > 0;
       texts.push(...code);
     }

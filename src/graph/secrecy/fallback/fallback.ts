@@ -1,7 +1,7 @@
 // The fallback, for programs that write undeclared classes without `strict`. It guesses which unmarked fields may hold
 // a secret, and can only add to what is encrypted. Nothing in this folder runs for a `strict` serializer.
 import { quote } from '../../../base/errors.js';
-import { warnOnce } from '../../../base/reporting.js';
+import { type WarningCode, warnOnce } from '../../../base/reporting.js';
 import { lookAlike } from '../../../classes/marked-fields.js';
 import { type ClassPlan, perPlan } from '../../../classes/plan.js';
 import { isOwnAccessor } from '../../properties.js';
@@ -12,34 +12,29 @@ import { fieldsThatFlattenInstances } from './flattened-instances.js';
 /** Returns the fields to encrypt, out of `unmarked`. */
 export function guessSecretFields(
   subject: Subject,
-  unmarked: readonly string[],
+  { unmarked, lookAlikes }: { unmarked: readonly string[]; lookAlikes: ReadonlyMap<string, string> },
   doubt: Doubt | undefined,
   settings: SecrecySettings,
-): readonly string[] {
+): readonly string[] | undefined {
   const { plan } = subject;
-  const misspelt = behindMisspeltMarks(subject, unmarked, doubt === undefined);
-  if (!doubt && markedToBeStored(plan).length === 0) return misspelt;
+  if (!doubt && !plan.options.toFields && lookAlikes.size === 0 && markedToBeStored(plan).length === 0)
+    return undefined;
 
-  const guessed = [...misspelt, ...behindFieldMarks(subject, unmarked)];
+  const stored = markedToBeStored(plan).filter((name) => unmarked.includes(name));
+  const guessed = [
+    ...warnIfDeclared(plan, 'SEALPACK_MISSPELT_MARK', [...lookAlikes.keys()]),
+    ...warnIfDeclared(
+      plan,
+      'SEALPACK_UNDECLARED_FIELDS',
+      fieldsThatFlattenInstances(subject, unmarked, settings),
+    ),
+    ...warnIfDeclared(plan, 'SEALPACK_ACCESSOR_MARK', behindAccessors(subject, stored).flat()),
+  ];
   if (!doubt) return guessed;
   if (hasStraySecret(subject)) return [...guessed, ...doubt.fields];
-  return [
-    ...guessed,
-    ...behindAccessors(subject, doubt.fields),
-    ...fieldsThatFlattenInstances(subject, doubt.fields, settings),
-  ];
-}
-
-/** The fields that an encrypted or transient mark on a hand-written accessor may stand for. */
-function behindAccessors({ plan, instance, history }: Subject, fields: readonly string[]): string[] {
-  return [...plan.guarded, ...(history?.encrypted ?? [])].flatMap((name) => {
-    const isOwn = Object.hasOwn(instance, name);
-    if (isOwn ? !isOwnAccessor(instance, name) : !plan.accessors.get(name)?.isHandWritten) return [];
-    const isBehind = isOwn ? undefined : fieldsBehindAccessor(plan, name);
-    if (isBehind) return fields.filter(isBehind);
-    // The accessor is not understood. Only a field that toFields itself names can stay clear.
-    return fields.filter((field) => !plan.options.toFields || Object.hasOwn(instance, field));
-  });
+  const [traced, notRuledOut] = behindAccessors(subject, doubt.fields);
+  doubt.traced = traced;
+  return [...guessed, ...traced, ...notRuledOut];
 }
 
 /** A #private field or an auto-accessor needs `@field` to be stored at all, even if it backs an encrypted accessor. */
@@ -47,17 +42,36 @@ const markedToBeStored = perPlan((plan) =>
   [...plan.fieldMarks].filter((name) => plan.storedAccessors.get(name)?.isHandWritten === false),
 );
 
-function behindFieldMarks(subject: Subject, unmarked: readonly string[]): string[] {
-  const candidates = markedToBeStored(subject.plan).filter((name) => unmarked.includes(name));
-  const caught = candidates.length > 0 ? behindAccessors(subject, candidates) : [];
+/** `strict` takes `@field` and `defineValue` at their word, so turning it on would make these fields clear. */
+function warnIfDeclared(plan: ClassPlan, code: WarningCode, caught: string[]): string[] {
   for (const name of caught) {
+    if (!plan.value && !plan.fieldMarks.has(name)) continue;
+    const [declaration, fix] = plan.value
+      ? ['a stored form', 'Give defineValue encrypted: true']
+      : [`@field on ${quote(name)}`, 'Mark it @encrypted, or list it in clear'];
     warnOnce(
-      'SEALPACK_ACCESSOR_MARK',
-      `Class ${quote(subject.plan.name)} has @field on ${quote(name)}, which may hold the value of a marked accessor. ` +
-        'It is encrypted without strict, and clear with it. Mark it @encrypted, or list it in clear.',
+      code,
+      `Class ${quote(plan.name)} has ${declaration}, which may hold the value of a marked field. ` +
+        `It is encrypted without strict, and clear with it. ${fix}.`,
     );
   }
   return caught;
+}
+
+/** The fields that an encrypted or transient mark on a hand-written accessor may stand for. */
+function behindAccessors(
+  { plan, instance, history }: Subject,
+  fields: readonly string[],
+): [traced: string[], notRuledOut: string[]] {
+  if (fields.length === 0) return [[], []];
+  const tests = [...plan.guarded, ...(history?.encrypted ?? [])].flatMap((name) => {
+    if (Object.hasOwn(instance, name)) return isOwnAccessor(instance, name) ? [undefined] : [];
+    return plan.accessors.get(name)?.isHandWritten ? [fieldsBehindAccessor(plan, name)] : [];
+  });
+  const traced = fields.filter((field) => tests.some((isBehind) => isBehind?.(field)));
+  if (!tests.includes(undefined)) return [traced, []];
+  // An accessor is not understood. Only a field that toFields itself names can stay clear.
+  return [traced, fields.filter((field) => !plan.options.toFields || Object.hasOwn(instance, field))];
 }
 
 /** True if a secret may be stored under any name: toFields leaves out its mark's name, or a Proxy answers for that. */
@@ -81,31 +95,3 @@ const misspeltAccessors = perPlan(({ lineage, guarded, accessors }: ClassPlan) =
     (mark) => typeof mark === 'string' && mark[0] !== '_' && unmarked.some((name) => lookAlike(mark, name)),
   );
 });
-
-const recent = perPlan((): { unmarked?: readonly string[]; caught: string[] } => ({ caught: [] }));
-
-/** The fields that an unmatched mark differs from only in case or underscores, or reaches into, as `card.number` does. */
-function behindMisspeltMarks(
-  { plan, names }: Subject,
-  unmarked: readonly string[],
-  warns: boolean,
-): string[] {
-  const last = recent(plan);
-  if (last.unmarked === unmarked) return last.caught;
-  last.unmarked = unmarked;
-  last.caught = [];
-  for (const mark of plan.guarded) {
-    if (typeof mark !== 'string' || names.includes(mark) || plan.accessors.has(mark)) continue;
-    for (const name of unmarked) {
-      if (!lookAlike(mark, name) && !mark.startsWith(`${name}.`)) continue;
-      last.caught.push(name);
-      if (!warns) continue;
-      warnOnce(
-        'SEALPACK_MISSPELT_MARK',
-        `Class ${quote(plan.name)} marks ${quote(mark)}, which it does not store, so ${quote(name)} is encrypted. ` +
-          `Correct the mark, or list ${quote(name)} in clear.`,
-      );
-    }
-  }
-  return last.caught;
-}

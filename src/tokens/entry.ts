@@ -39,14 +39,8 @@ export interface Lease {
   isStuck?: true;
 }
 
-export interface Failures {
-  /** How many refreshes in a row have failed. */
-  failures?: number;
-  retryAt?: number;
-}
-
 /** The token and the right to replace it share one record, so that one swap covers both. */
-export interface Entry<T> extends Failures {
+export interface Entry<T> {
   /** Changes with each token and after a delete. A load that began in another generation is not stored. */
   generation: string;
   token?: Token<T>;
@@ -55,6 +49,9 @@ export interface Entry<T> extends Failures {
   turns?: number;
   /** The turn of the load that gave the token, if it answered after another had begun. */
   tokenTurn?: number;
+  /** How many refreshes in a row have failed. */
+  failures?: number;
+  retryAt?: number;
 }
 
 /** An entry that expires looks deleted, so one that a load may come back to outlasts any likely outage. */
@@ -66,22 +63,6 @@ const LONGEST_PAUSE_MS = 60_000;
 
 export function withoutFailures<T>({ failures, retryAt, ...entry }: Entry<T>): Entry<T> {
   return entry;
-}
-
-/** `login/count/random`. Release 1.0 takes a generation for any text, and makes one that is only a login. */
-export function generationAfter(generation: string): string {
-  const [login, count = 0] = generation.split('/');
-  return `${login}/${Number(count) + 1}/${crypto.randomUUID()}`;
-}
-
-/** True if refreshes alone led from one to the other. Only a store that has lost writes goes back to `earlier`. */
-export function precedes(earlier: string, later: string): boolean {
-  const [[login, count = 0], [laterLogin, laterCount = 0]] = [earlier.split('/'), later.split('/')];
-  return login === laterLogin && Number(count) < Number(laterCount);
-}
-
-export function isFree(lease: Lease | undefined): boolean {
-  return !lease || lease.until === 0;
 }
 
 export function isHeld(lease: Lease | undefined): lease is Lease {
@@ -101,11 +82,11 @@ export class TokenEntries<T> {
   readonly #refreshAhead: number | undefined;
   readonly #keepExpired: number;
 
-  constructor(store: SealedStore, times: { refreshAhead?: number; lease: number; keepExpired: number }) {
+  constructor(store: SealedStore, times: { refreshAhead?: number; lease?: number; keepExpired?: number }) {
     this.store = store as SealedStore<Entry<T>>;
-    this.leaseTime = times.lease;
+    this.leaseTime = times.lease ?? 5000;
     this.#refreshAhead = times.refreshAhead;
-    this.#keepExpired = times.keepExpired;
+    this.#keepExpired = times.keepExpired ?? 30 * 86_400_000;
   }
 
   isFresh(token: Token<T> | undefined): boolean {
@@ -127,7 +108,7 @@ export class TokenEntries<T> {
   }
 
   /** The count and the pause after one more failure. */
-  afterFailure(entry: Failures): Failures {
+  afterFailure(entry: Entry<T>): Pick<Entry<T>, 'failures' | 'retryAt'> {
     const failures = (entry.failures ?? 0) + 1;
     if (failures <= IMMEDIATE_RETRIES) return { failures };
     const pause = Math.min(FIRST_PAUSE_MS * 2 ** (failures - IMMEDIATE_RETRIES - 1), LONGEST_PAUSE_MS);

@@ -1,6 +1,6 @@
 // Taking, renewing and giving up the right to call `load`. entry.ts has the states of a lease.
 import { notify } from '../base/reporting.js';
-import { type Entry, type TokenEntries, belongsTo, isFree, isHeld } from './entry.js';
+import { type Entry, type TokenEntries, belongsTo, isHeld } from './entry.js';
 
 /** One refresh's attempts at the lease of one id. */
 export class LeaseHolder<T> {
@@ -23,9 +23,8 @@ export class LeaseHolder<T> {
   taken(entry: Entry<T> | undefined): Entry<T> {
     const lease = this.#entries.leaseFor(this.name);
     // With no token there is nothing that the lapsed holder could have spent.
-    if (entry?.token && !isFree(entry.lease) && !belongsTo(entry.lease, this.name)) {
-      lease.from = entry.lease!.from ?? entry.lease!.holder;
-    }
+    if (entry?.token && entry.lease?.until && !belongsTo(entry.lease, this.name))
+      lease.from = entry.lease.from ?? entry.lease.holder;
     const turns = (entry?.turns ?? 0) + Number(entry?.lease?.holder !== this.name);
     return { generation: this.name, ...entry, lease, turns };
   }

@@ -3,6 +3,7 @@ import { SealpackError, usageError } from '../base/errors.js';
 import { checkDuration, checkFunction, checkMethods, checkOptionNames } from '../base/option-checks.js';
 import { isThenable } from '../base/sync-or-async.js';
 import { sleep, unlessAborted, within } from '../base/timers.js';
+import { isObject } from '../graph/properties.js';
 import { STORE_OF, type SealedStore, checkStore } from '../store/sealed-store.js';
 import { CLIENT_OPTIONS, type ClientOptions, storeOf } from '../store/store-options.js';
 import { type Entry, type Token, TokenEntries, withoutFailures } from './entry.js';
@@ -86,26 +87,15 @@ export class TokenCache<T = unknown> {
   readonly #refreshes = new Map<string, Refresh<T>>();
 
   constructor(options: TokenCacheOptions) {
-    checkOptionNames(
-      options,
-      ['store', 'refreshAhead', 'lease', 'keepExpired', 'timeout', ...CLIENT_OPTIONS],
-      'TokenCache',
-    );
+    const times = ['refreshAhead', 'lease', 'keepExpired', 'timeout'] as const;
+    checkOptionNames(options, ['store', ...times, ...CLIENT_OPTIONS], 'TokenCache');
     const store = storeOf(options, { owner: 'TokenCache', namespace: 'tokens' });
-    const {
-      refreshAhead,
-      lease = 5000,
-      keepExpired = 30 * 86_400_000,
-      timeout = DEFAULT_TIMEOUT_MS,
-    } = options;
     checkStore(store, 'TokenCache');
-    checkDuration(refreshAhead, 'refreshAhead', { orZero: true });
-    checkDuration(lease, 'lease');
-    checkDuration(keepExpired, 'keepExpired', { orZero: true });
-    checkDuration(timeout, 'timeout');
-    this.#entries = new TokenEntries(store, { refreshAhead, lease, keepExpired });
+    for (const name of times)
+      checkDuration(options[name], name, { orZero: name === 'refreshAhead' || name === 'keepExpired' });
+    this.#entries = new TokenEntries(store, options);
     this.#unsaved = new UnsavedTokens(this.#entries);
-    this.#timeout = timeout;
+    this.#timeout = options.timeout ?? DEFAULT_TIMEOUT_MS;
   }
 
   /** @internal */
@@ -129,23 +119,16 @@ export class TokenCache<T = unknown> {
     checkDuration(timeout, 'timeout');
     if (signal !== undefined) checkMethods(signal, ['throwIfAborted'], 'signal must be an AbortSignal.');
     signal?.throwIfAborted();
-    const getting = this.#get({
-      id,
-      load: load as AbortableTokenLoader<unknown> as AbortableTokenLoader<T>,
-      timeout,
-      waitTimeout: options.timeout,
-    });
+    const getting = this.#get({ id, load, timeout, waitTimeout: options.timeout } as unknown as Request<T>);
     return (signal ? unlessAborted(signal, getting) : getting) as Promise<V>;
   }
 
   /** Stores a token that came from elsewhere, such as a login. A load that is under way does not replace it. */
   async set(id: string, loaded: LoadedToken<T>): Promise<void> {
-    if (!hasValue(loaded) || !isLifetime(loaded.ttl))
+    if (!isLoaded(loaded))
       throw usageError('set needs { value, ttl }, with a positive number of milliseconds as ttl.');
-    const entry = {
-      generation: crypto.randomUUID(),
-      token: this.#entries.validFor(loaded.value, loaded.ttl),
-    };
+    const token = this.#entries.validFor(loaded.value, loaded.ttl);
+    const entry = { generation: crypto.randomUUID(), token };
     const ttl = this.#entries.ttlOf(entry);
     await this.#supersede(id, () => this.#entries.store.set(id, entry, { ttl }));
   }
@@ -287,7 +270,7 @@ export class TokenCache<T = unknown> {
     const loading = (async () => load(previousValue, { signal: abort.signal }))();
     // Not tied to the timeout: an answer that comes too late for its callers is still kept.
     const keeping = loading.then((loaded) => this.#keep(call, loaded, previousValue));
-    keeping.catch(() => this.#unsaved.abandon(call));
+    keeping.finally(() => this.#unsaved.end(call)).catch(() => {});
 
     try {
       await holder.renewDuring(within(timeout, loading, () => timedOut(timeout, abort)));
@@ -301,21 +284,15 @@ export class TokenCache<T = unknown> {
 
   /** Returns nothing if the result holds nothing to keep. */
   async #keep(call: Load, loaded: LoadedToken<T>, previous: T | undefined): Promise<Token<T> | undefined> {
-    if (typeof loaded !== 'object' || loaded === null) {
-      this.#unsaved.abandon(call);
-      return undefined;
-    }
-    if (hasValue(loaded) && isLifetime(loaded.ttl)) {
+    if (isLoaded(loaded)) {
       const token = this.#entries.validFor(loaded.value, loaded.ttl);
       await this.#unsaved.keep(call, token);
       return token;
     }
+    if (!isObject(loaded)) return undefined;
     // An object with no `value` is most likely the provider's response itself.
-    const value = hasValue(loaded) ? loaded.value : (loaded as T);
-    if (isFailedRefresh(value, previous)) {
-      this.#unsaved.abandon(call);
-      return undefined;
-    }
+    const value = 'value' in loaded ? loaded.value : (loaded as T);
+    if (isFailedRefresh(value, previous)) return undefined;
     const error = badResult();
     this.#unsaved.report(error, 'A token was loaded without a valid ttl, so only the next load gets it.');
     const token = this.#entries.onlyForLoad(filledIn(value, previous));
@@ -358,12 +335,8 @@ function waitFor<T>(
   });
 }
 
-function hasValue(loaded: unknown): boolean {
-  return typeof loaded === 'object' && loaded !== null && 'value' in loaded;
-}
-
-function isLifetime(ttl: unknown): boolean {
-  return typeof ttl === 'number' && Number.isFinite(ttl) && ttl > 0;
+function isLoaded(loaded: LoadedToken<unknown>): boolean {
+  return isObject(loaded) && 'value' in loaded && Number.isFinite(loaded.ttl) && loaded.ttl > 0;
 }
 
 function badResult(): SealpackError {

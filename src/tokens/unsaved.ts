@@ -10,16 +10,7 @@
 import { SealpackError, hasCode, isBadRecord } from '../base/errors.js';
 import { notify, warnOnce } from '../base/reporting.js';
 import { sleep, within } from '../base/timers.js';
-import {
-  type Entry,
-  type Token,
-  type TokenEntries,
-  belongsTo,
-  generationAfter,
-  isHeld,
-  precedes,
-  withoutFailures,
-} from './entry.js';
+import { type Entry, type Token, type TokenEntries, belongsTo, isHeld, withoutFailures } from './entry.js';
 import { storableCopy } from './results.js';
 
 /** One call of `load`. */
@@ -63,18 +54,15 @@ export class UnsavedTokens<T> {
     this.#entries = entries;
   }
 
-  begin(
-    id: string,
-    holder: string,
-    { generation: from, turns: turn = 0 }: Entry<T>,
-    keyProof: Uint8Array,
-  ): Load {
+  begin(id: string, holder: string, entry: Entry<T>, keyProof: Uint8Array): Load {
+    const { generation: from, turns: turn = 0 } = entry;
     const load = { id, holder, from, to: generationAfter(from), order: this.#loads++, turn, keyProof };
     this.#awaited.add(load);
     return load;
   }
 
-  abandon(load: Load): void {
+  /** For a load that has settled. */
+  end(load: Load): void {
     this.#awaited.delete(load);
   }
 
@@ -271,6 +259,18 @@ export class UnsavedTokens<T> {
       this.#drop(unsaved);
     }
   }
+}
+
+/** `login/count/random`. Release 1.0 takes a generation for any text, and makes one that is only a login. */
+function generationAfter(generation: string): string {
+  const [login, count = 0] = generation.split('/');
+  return `${login}/${Number(count) + 1}/${crypto.randomUUID()}`;
+}
+
+/** True if refreshes alone led from one to the other. Only a store that has lost writes goes back to `earlier`. */
+function precedes(earlier: string, later: string): boolean {
+  const [[login, count = 0], [laterLogin, laterCount = 0]] = [earlier.split('/'), later.split('/')];
+  return login === laterLogin && Number(count) < Number(laterCount);
 }
 
 /** True unless the entry was deleted, or given another load's token, since this load began. */

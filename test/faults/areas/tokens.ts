@@ -25,7 +25,7 @@ export const FAULTS = [
       ['tokens/results.ts', '!transientOf(object)?.size', 'true'],
       ['tokens/entry.ts', 'lease ? LEAST_KEEP_MS + ', 'lease ? '],
       ['tokens/entry.ts', 'token.refreshAt !== 0', 'true'],
-      off('tokens/lease.ts', '!isFree(entry.lease)'),
+      off('tokens/lease.ts', 'entry.lease?.until'),
     ],
   },
   {

@@ -81,7 +81,7 @@ export const FAULTS = [
     project: 'servers',
     tests: ['test/servers/cli-drivers.test.ts', 'test/servers/redis-prefix.test.ts'],
     faults: [
-      off('cli/redis-url.ts', 'reason && !client.isCluster'),
+      off('cli/redis-url.ts', 'failures.length > 0'),
       ['store/backends/redis.ts', "!prefix.includes('\\uFFFD')", 'true'],
     ],
   },

@@ -28,8 +28,8 @@ function filesIn(folder) {
 test.for([
   ['the tarball', packed],
   ['a git URL', cloned],
-])("the README's first example and the command line work from %s", async ([, { write, run }]) => {
-  const [example] = blocksOf('README.md', 'ts');
+])("the README's marked class and the command line work from %s", async ([, { write, run }]) => {
+  const [, example] = blocksOf('README.md', 'ts');
   write('readme.ts', example);
   await run(TSC, ['--strict', '--target', 'es2022', '--module', 'nodenext', 'readme.ts']);
   const SEALPACK_KEYS = await run('npx', ['--no', 'sealpack', 'keygen']);

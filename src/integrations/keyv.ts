@@ -171,7 +171,7 @@ export class KeyvSealed {
     return this.#store.records.keyOf(JSON.stringify([this.#namespaceOf(key), key]), 'keyv');
   }
 
-  /** Gives what it replaced, or undefined if another namespace has the key's own place. */
+  /** Returns what it replaced, or undefined if another namespace has the key's own place. */
   async #replaceUnlessForeign(
     key: string,
     next: Entry | undefined,

@@ -45,7 +45,7 @@ function checkWriteOptions(options: WriteOptions, owner: string, others: string[
     throw usageError('Give either ttl, or a valid Date as expiresAt.');
 }
 
-/** Sealed records under ids. The backend sees only a hash of each id, and a record opens only under its own. */
+/** Encrypted values under ids. The backend sees only a hash of each id, and a record opens only under its own. */
 export class SealedStore<T = unknown> {
   /** @internal */
   readonly onError: ((error: unknown) => void) | undefined;

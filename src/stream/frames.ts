@@ -30,7 +30,7 @@ export function newHeader(): Uint8Array {
   return joinBytes([MAGIC, Uint8Array.of(VERSION), crypto.getRandomValues(new Uint8Array(ID_LENGTH))]);
 }
 
-/** Gives the context of each frame in turn: header, position, last-frame mark, then the caller's context. */
+/** Returns the context of each frame in turn: header, position, last-frame mark, then the caller's context. */
 export function frameContexts(
   header: Uint8Array,
   context: Context | undefined,

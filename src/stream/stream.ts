@@ -18,7 +18,7 @@ import {
 } from './frames.js';
 
 /**
- * Seals each value as a record of one stream, for exports and backups. It holds one value at a time.
+ * Encrypts each value as a record of one stream, for exports and backups. It holds one value at a time.
  * Pass the result to `pipeline` or `ReadableStream.from`.
  */
 export async function* serializeStream(
@@ -54,7 +54,7 @@ export async function* deserializeStream<T = unknown>(
   }
 }
 
-/** Seals each record of a stream again under the current key, as `rotate` does for one. */
+/** Re-encrypts each record of a stream with the current key, as `rotate` does for one. */
 export async function* rotateStream(
   serializer: Serializer,
   chunks: Chunks,

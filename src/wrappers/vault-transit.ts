@@ -10,7 +10,7 @@ import { doesNotUnwrap, unwrapRefused } from './refusal.js';
 export interface VaultTransitOptions {
   /** Such as `https://vault.example.com:8200`. */
   address: string;
-  /** The token, or a function that gives the current one. */
+  /** The token, or a function that returns the current one. */
   token: string | (() => string | Promise<string>);
   /** The name of the Transit key. */
   keyName: string;

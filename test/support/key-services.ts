@@ -6,6 +6,9 @@ import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { listen } from './setup.js';
 
+// The SDK would warn that its later releases need a newer Node.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
+
 const cipher = (name, nonce, associated) =>
   gcm(createHash('sha256').update(name).digest(), nonce, Buffer.from(associated));
 

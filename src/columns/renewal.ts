@@ -52,6 +52,9 @@ export async function renew(
     );
   }
   const value = await runAsync(codec.valueOfPlaintext(stored.value, 'async'));
+  // Most likely a missing `return`, which would replace every value of the column.
+  if (value === undefined)
+    throw new SealpackError('ERR_MALFORMED', 'The readPlaintext function returned no value for it.');
   const next = await runAsync(codec.seal(value, rules.bindRows ? stored.id : undefined, 'async'));
   return { kind: 'sealed', next };
 }

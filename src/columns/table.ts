@@ -17,10 +17,7 @@ export interface MysqlClient {
 
 /** Where a column is. Each name is taken as it is: it is never split at a dot, and never read as SQL. */
 export interface ColumnLocation {
-  /**
-   * A client of pg, postgres.js or mysql2, or a database of better-sqlite3, libsql or node:sqlite. With mysql2,
-   * `migrate` needs a pool, or a connection that nothing else uses meanwhile.
-   */
+  /** A client of pg, postgres.js or mysql2, or a database of better-sqlite3, libsql or node:sqlite. */
   db: PostgresPool | PostgresJsClient | MysqlClient | SqliteDatabase;
   /** The table's schema, if it is not the connection's default. In MySQL, that is its database. */
   schema?: string;
@@ -151,7 +148,7 @@ export function cannotHoldCells(place: Place, problem: string, statement: string
 export function rewrittenCell(place: Place): SealpackError {
   return unfitTable(
     place,
-    `has a trigger that changes ${quote(place.column)}, and would destroy its encrypted values. That write was undone. Drop the trigger.`,
+    `has a trigger that changes ${quote(place.column)}, or a column type that cannot hold the new value. That write was undone. Drop the trigger, or change the type.`,
   );
 }
 

@@ -209,6 +209,13 @@ export function migrationSuite(open) {
     expect(printed(errors)).not.toContain(SECRET.slice(0, 7));
   });
 
+  test('keeps a value for which readPlaintext returns nothing', async () => {
+    const notes = columnNamed('notes', { readPlaintext: async () => {} });
+    const { at, cells } = await users(['a']);
+    expect(await notes.migrate({ ...at, onError() {} })).toEqual(counts(1, 0, 0, 1));
+    expect(await cells()).toEqual(['a']);
+  });
+
   test('with writePlaintext it decrypts, keeps a write in between, and leaves what it cannot turn into text', async () => {
     const odd = 'o\'"\\{,}é😀 ? :x';
     const nested = email.sealSync(email.sealSync(SECRET));

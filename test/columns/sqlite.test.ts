@@ -24,6 +24,12 @@ test('a write that differs only in case is kept under NOCASE', async () => {
   expect(await values()).toEqual(['A']);
 });
 
+test('a value is not decrypted into a column that would turn it into a number', async () => {
+  const { at, values } = await usersIn(openSqlite, [emailColumn().sealSync('007')], 'email string');
+  await rejects(emailColumn({ readPlaintext: true, writePlaintext: true }).migrate(at), 'ERR_STORAGE');
+  expect(await values()).toEqual(['007']);
+});
+
 test('keys that only their index tells apart are all counted', async () => {
   const { db, query } = openSqlite();
   query(`CREATE TABLE t (id text COLLATE NOCASE, v text, UNIQUE (id COLLATE BINARY));

@@ -139,12 +139,88 @@ describe('MariaDB', () => {
     },
   );
 
+  test("the statement in the error keeps text that the table's character set lacks", async () => {
+    const { db, query } = await openMysql();
+    await query(`CREATE TABLE t (id int PRIMARY KEY, v varchar(9) CHARACTER SET utf8mb4) CHARACTER SET latin1;
+      INSERT INTO t VALUES (1, '😀')`);
+    const { message } = await email
+      .migrate({ db, table: 't', column: 'v', primaryKey: 'id' })
+      .catch((error) => error);
+    await query(/Run (ALTER TABLE .*)\.$/.exec(message)[1]);
+    expect(await query('SELECT v FROM t')).toEqual([{ v: '😀' }]);
+  });
+
+  test('where takes no text for a column of numbers', async () => {
+    const { at } = await users(['a']);
+    for (const writes of ['acme', '0a', ''])
+      await rejects(email.keyUsage({ ...at, where: { writes } }), 'ERR_STORAGE');
+    expect(await email.keyUsage({ ...at, where: { writes: '0' } })).toEqual({ '(plaintext)': 1 });
+  });
+
+  test('a key that changes with each write is an error', async () => {
+    const definition = "email text, changed datetime DEFAULT '2020-01-01' ON UPDATE now() UNIQUE";
+    const { at, cells } = await users(['a'], definition);
+    await expect(email.migrate({ ...at, primaryKey: 'changed' })).rejects.toThrow(/key that changes/);
+    expect(await cells()).toEqual(['a']);
+  });
+
+  /** Runs `action` just after the migration has sent the statement on this connection. */
+  function after(statement, db, action) {
+    const { query } = db.connection;
+    return new Promise((resolve) => {
+      db.connection.query = function (options, ...rest) {
+        const command = query.call(this, options, ...rest);
+        if (options.sql?.includes(statement)) {
+          db.connection.query = query;
+          resolve(action());
+        }
+        return command;
+      };
+    });
+  }
+
+  test("the application's write on the same connection is not overwritten", async () => {
+    const { url, at, values } = await users(['a']);
+    const db = await connected(url);
+    const written = after('FOR UPDATE', db, () =>
+      db.execute('UPDATE users SET email = ?', [email.sealSync('b')]),
+    );
+    await Promise.all([email.migrate({ ...at, db }), written]);
+    expect(await values()).toEqual(['b']);
+  });
+
+  test("the application's write on the same connection is not rolled back with a batch", async () => {
+    const { url, at, query } = await users(['a', 'b']);
+    await query("ALTER TABLE users ADD CHECK (email NOT LIKE '%nKJzc%')");
+    const db = await connected(url);
+    const written = after('START TRANSACTION', db, () => db.query('UPDATE users SET writes = 1'));
+    expect(await email.migrate({ ...at, db, onError() {} })).toMatchObject({ failed: 2 });
+    await written;
+    expect(await query('SELECT writes FROM users')).toEqual([{ writes: 1 }, { writes: 1 }]);
+  });
+
+  test.each(['end', 'kill'])(
+    '%s of the same connection during a batch fails the waiting write, and leaves no lock',
+    async (close) => {
+      const { url, at, query, cells } = await users(['a']);
+      const db = await connected(url);
+      const end = () => (close === 'end' ? db.end() : db.connection.stream.destroy(new Error('Reset')));
+      const closed = after('FOR UPDATE', db, () =>
+        Promise.allSettled([db.query('UPDATE users SET writes = 1'), end()]),
+      );
+      await rejects(email.migrate({ ...at, db }), 'ERR_STORAGE');
+      expect((await closed)[0].status).toBe('rejected');
+      await query('UPDATE users SET writes = 2');
+      expect(await cells()).toEqual(['a']);
+    },
+  );
+
   test('a batch of large values is split, and one that outgrows text is not cut short', async () => {
     const { at, query } = await users([]);
     await query("INSERT INTO users (id, email) SELECT seq, repeat('x', 50000) FROM seq_1_to_300");
     const [column, all] = [columnNamed('large'), { ...at, batchSize: 500 }];
     const { message } = await column.migrate(all).catch((error) => error);
-    await query(/Run (ALTER TABLE .* longtext)\.$/.exec(message)[1]);
+    await query(/Run (ALTER TABLE .* longtext.*)\.$/.exec(message)[1]);
     expect(await column.migrate(all)).toMatchObject({ sealed: 300, failed: 0 });
   });
 

@@ -55,7 +55,7 @@ async function connected(url) {
 async function openPostgresJs(options) {
   const database = await openPostgres();
   const connection = { search_path: database.schema, ...options?.connection };
-  const db = postgres(process.env.POSTGRES_URL, { transform: postgres.camel, ...options, connection });
+  const db = postgres(process.env.POSTGRES_URL, { transform: postgres.pascal, ...options, connection });
   onTestFinished(() => db.end());
   return { ...database, db };
 }

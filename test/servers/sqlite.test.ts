@@ -4,6 +4,8 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { SealedStore, sqliteBackend } from '../../src/store/index.js';
+import { migrationSuite } from '../columns/migration-suite.js';
+import { busySuite, openSqlite } from '../columns/sqlite-database.js';
 import { sqliteSuite } from '../store/sqlite-suite.js';
 import { keys, rejects, rotatedKeys, scratchFolder, serializerFor } from '../support/setup.js';
 
@@ -15,6 +17,11 @@ const drivers = process.version.startsWith('v20.')
 describe.each(drivers)('%s', (driver) => {
   const Database = require(driver).DatabaseSync ?? require(driver);
   sqliteSuite(Database);
+  // The drivers of Node 20 are migrated in columns.test.ts and in `npm test`.
+  if (driver === 'node:sqlite') {
+    migrationSuite(() => openSqlite(Database));
+    busySuite(Database);
+  }
 
   test('a rotation that cannot commit is an error, and leaves no transaction open', async () => {
     const file = join(scratchFolder(), 'store.db');

@@ -2,7 +2,7 @@
 // rows, compares them in this process, writes, and reads back. Values travel as bytes, and go into SQL as hex, so no
 // character set, SQL mode or option of the driver changes them.
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { quote, storageError, usageError } from '../../base/errors.js';
+import { quote, storageError } from '../../base/errors.js';
 import { RECORD_START, TERM_LENGTH } from '../cell.js';
 import { mysql, mysqlBytes } from '../dialects.js';
 import {
@@ -18,30 +18,28 @@ import {
   startsLikeCell,
   unfitTable,
 } from '../table.js';
-
-export interface MysqlPromiseClient {
-  query(options: object): Promise<[unknown, unknown]>;
-  /** Of a single connection: the object that every promise wrapper of it shares. */
-  connection?: object;
-  getConnection?(): Promise<MysqlPromiseClient & { release(): void }>;
-}
-
-type Rows = Record<string, unknown>[];
-type Run = (sql: string) => Promise<Rows>;
+import { type Mysql2, type Rows, type Run, inTransaction, runOn } from './mysql-clients.js';
 
 /** A deadlock, a lock that was not granted, and a row that changed since the snapshot. */
 const MAY_RETRY = [1213, 1205, 1020];
-/** A duplicate, NULL, a character that the column cannot store, foreign keys, and CHECK in MySQL and in MariaDB. */
-const REFUSES_ROW = [1062, 1048, 1366, 1451, 1452, 3819, 4025];
+/** In our own words, since the server's message quotes the value. */
+const REFUSALS: Record<number, string> = {
+  1048: 'it is NULL',
+  1062: 'it is a duplicate',
+  1366: "the column's character set cannot store it",
+  1451: 'a foreign key refers to the old one',
+  1452: 'it breaks a foreign key',
+  3819: 'it breaks a CHECK',
+  4025: 'it breaks a CHECK',
+};
 const TOO_LONG = 1406;
-const IN_TRANSACTION = 1;
-const AUTOCOMMIT = 2;
 /** A statement stays well below the default of max_allowed_packet, and its CASE stays short. */
 const [MAX_STATEMENT_ROWS, MAX_STATEMENT_TEXT] = [500, 1_000_000];
 /** The characters that fit the default of max_sort_length. */
 const MAX_SORTED_LENGTH = 255;
 /** MySQL takes this for a comment. */
 const WITHOUT_WAITING = '/*M! SET STATEMENT innodb_lock_wait_timeout = 0 FOR */';
+const NUMERIC_TYPE = /^(?:(?:tiny|small|medium|big)?int|decimal|float|double|bit|enum|set)\b/;
 const TIME_ZONE = "IF(@@time_zone = 'SYSTEM', @@system_time_zone, @@time_zone)";
 
 const encoder = new TextEncoder();
@@ -49,51 +47,11 @@ const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 const textOf = (value: unknown): string =>
   value instanceof Uint8Array ? decoder.decode(value) : String(value);
 const hex = (bytes: Uint8Array): string => `X'${bytesToHex(bytes)}'`;
-const ignore = (): void => {};
 const errorNumber = (error: unknown): number => Object(error).errno;
 
 function literal(text: string | null): string {
   if (text === null) return 'NULL';
   return /^[\w-]+$/.test(text) ? `'${text}'` : `_utf8mb4 ${hex(encoder.encode(text))}`;
-}
-
-function runOn(connection: MysqlPromiseClient): Run {
-  const typeCast = (_field: unknown, next: () => unknown): unknown => next();
-  const options = { values: [], typeCast, rowsAsArray: false, nestTables: false, namedPlaceholders: false };
-  return async (sql) => (await connection.query({ ...options, sql }))[0] as Rows;
-}
-
-/** The last transaction that was queued on each single connection. */
-const queues = new WeakMap<object, Promise<unknown>>();
-
-async function inTransaction<T>(db: MysqlPromiseClient, work: (run: Run) => Promise<T>): Promise<T> {
-  if (db.getConnection) {
-    const borrowed = await db.getConnection();
-    return transact(runOn(borrowed), work).finally(() => borrowed.release());
-  }
-  const start = (): Promise<T> => transact(runOn(db), work);
-  const turn = queues.get(db.connection!)?.then(start) ?? start();
-  queues.set(db.connection!, turn.then(ignore, ignore));
-  return turn;
-}
-
-async function transact<T>(run: Run, work: (run: Run) => Promise<T>): Promise<T> {
-  // START TRANSACTION would commit the application's, and a deadlock would roll it back.
-  const { serverStatus } = (await run('DO 0')) as unknown as { serverStatus: number };
-  if ((serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) !== AUTOCOMMIT) {
-    throw usageError(
-      'On MySQL, migrate commits each batch. Give it a pool, or a connection with autocommit and no open transaction.',
-    );
-  }
-  await run('START TRANSACTION');
-  try {
-    const result = await work(run);
-    await run('COMMIT');
-    return result;
-  } catch (error) {
-    await run('ROLLBACK').catch(ignore);
-    throw error;
-  }
 }
 
 interface Column {
@@ -116,7 +74,7 @@ function keyPartOf({ name, type, collation }: Column): KeyPart {
   const field = `t.${mysql.quote(name)}`;
   const print = mysqlBytes(field);
   // Text would be compared with a number as a float, and with an ENUM by its name, although that sorts by its number.
-  if (/^(?:\w*int|decimal|float|double|bit|enum|set)\b/.test(type) && !type.includes('point')) {
+  if (NUMERIC_TYPE.test(type)) {
     const read = `${field} + ${/^(?:float|double)/.test(type) ? '0e0' : '0'}`;
     const write = (bytes: Uint8Array): string => textOf(bytes).replace(/[^\d.e+-]/g, '');
     return { field, read: mysqlBytes(read), print: type.startsWith('bit') ? mysqlBytes(read) : print, write };
@@ -176,17 +134,20 @@ function* statementsOf(changes: readonly Change[]): Generator<Change[]> {
   if (group.length > 0) yield group;
 }
 
-export async function mysqlTable(db: MysqlPromiseClient, place: Place): Promise<Table> {
+export async function mysqlTable(db: Mysql2, place: Place): Promise<Table> {
+  const query = runOn(db.promise());
   const read: Run = (sql) =>
-    runOn(db)(sql).catch((cause: unknown) => {
+    query(sql).catch((cause: unknown) => {
       throw storageError('Reading the table', cause);
     });
-  const { columns, key: keyColumns, index } = await describe(runOn(db), place);
+  const { columns, key: keyColumns, index } = await describe(query, place);
   const target = columns.find(({ name }) => name === place.column)!;
   function notText(problem: string): Error {
     const widen = mysql.widen(place, place.column, target.isNullable)!;
-    const isText = mysql.cellTypes.includes(target.type);
-    return cannotHoldCells(place, problem, isText ? widen.replace(/text( NOT NULL)?$/, 'long$&') : widen);
+    const type = mysql.cellTypes.includes(target.type) ? 'longtext' : 'text';
+    // Without its collation, the column would take the table's character set, which may not hold its text.
+    const collate = target.collation ? ` COLLATE ${target.collation}` : '';
+    return cannotHoldCells(place, problem, widen.replace(/text( NOT NULL)?$/, `${type}${collate}$1`));
   }
   if (!/^(?:varchar|\w*text)\b/.test(target.type)) throw notText(`has the type ${quote(target.type)}`);
   const [withoutUndo] =
@@ -204,7 +165,11 @@ export async function mysqlTable(db: MysqlPromiseClient, place: Place): Promise<
   const filter = place.where
     .map(([name, value]) => {
       const [field, text] = [`t.${mysql.quote(name)}`, literal(String(value))];
-      const isText = columns.some((other) => other.name === name && other.collation !== undefined);
+      const { type, collation } = columns.find((other) => other.name === name)!;
+      const isText = collation !== undefined;
+      // The server would take "acme" for 0, and "7a" for 7.
+      if (!isText && NUMERIC_TYPE.test(type) && !/^-?\d+(?:\.\d+)?$/.test(String(value)))
+        throw unfitTable(place, `has numbers in ${quote(name)}, so where must give it a number.`);
       return ` AND ${field} = ${text}${isText ? ` AND ${mysqlBytes(field)} = ${mysqlBytes(text)}` : ''}`;
     })
     .join('');
@@ -275,6 +240,8 @@ export async function mysqlTable(db: MysqlPromiseClient, place: Place): Promise<
     for (const { row, next } of due) {
       const stored = after.get(row.key.join());
       if (stored === next) continue;
+      if (stored === undefined)
+        throw unfitTable(place, 'has a key that changes with each write. Give another key.');
       // Outside strict mode, the server cuts a value short and reports success.
       throw stored && next?.startsWith(stored as string) ? notText('is too short') : rewrittenCell(place);
     }
@@ -291,10 +258,9 @@ export async function mysqlTable(db: MysqlPromiseClient, place: Place): Promise<
       } catch (cause) {
         const number = errorNumber(cause);
         if (number === TOO_LONG) throw notText('is too short');
-        // The server's message quotes the value.
-        if (REFUSES_ROW.includes(number) && mayWait)
-          throw new RefusedCell(`error ${number}, ${Object(cause).code}`);
-        if (![...MAY_RETRY, ...REFUSES_ROW].includes(number)) throw storageError('Writing the table', cause);
+        const refusal = REFUSALS[number];
+        if (refusal && mayWait) throw new RefusedCell(`${refusal} (error ${number}).`);
+        if (!refusal && !MAY_RETRY.includes(number)) throw storageError('Writing the table', cause);
       }
     }
     return changes.map((change) => made.has(change));

@@ -2,7 +2,7 @@ import { storageError, usageError } from '../../base/errors.js';
 import type { PostgresPool } from '../../store/backends/postgres.js';
 import type { SqliteDatabase } from '../../store/backends/sqlite-connection.js';
 import { type ColumnLocation, type PostgresJsClient, type Table, placeOf } from '../table.js';
-import { type MysqlPromiseClient, mysqlTable } from './mysql.js';
+import { mysqlTable } from './mysql.js';
 import { pgClient, postgresJsClient } from './postgres-clients.js';
 import { postgresTable } from './postgres.js';
 import { sqliteTable } from './sqlite.js';
@@ -33,7 +33,7 @@ export async function openTable(location: ColumnLocation): Promise<Table> {
   }
   // The promise API of mysql2 wraps an object of its callback API.
   const mysql2 = [db, db.pool, db.connection].find((candidate) => has(candidate, 'promise', 'execute'));
-  if (mysql2 && has(db, 'execute')) return mysqlTable(mysql2.promise() as MysqlPromiseClient, place);
+  if (mysql2 && has(db, 'execute')) return mysqlTable(mysql2, place);
   if (has(db, 'query') && !FOREIGN_METHODS.some((method) => has(db, method)) && (await answersLikePg(db))) {
     return postgresTable(pgClient(db as PostgresPool), place);
   }

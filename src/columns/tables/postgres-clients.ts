@@ -55,11 +55,16 @@ export function pgClient(db: PostgresPool): PostgresClient {
   };
 }
 
+/** Our names are single words in lower case, so a transform such as `postgres.pascal` changes only their case. */
+function withPlainNames(row: object): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(row).map(([name, value]) => [name.toLowerCase(), value]));
+}
+
 export function postgresJsClient(db: PostgresJsClient): PostgresClient {
   const queryOn =
     (connection: PostgresJsClient): Query =>
     async (sql, values) =>
-      (await connection.unsafe(sql, values as never)) as Record<string, unknown>[];
+      ((await connection.unsafe(sql, values as never)) as object[]).map(withPlainNames);
   const pool = db as PostgresJsPool;
   // A transaction's client has no options. One with a single connection may be in a transaction of a plain BEGIN.
   const canLend = (pool.options?.max ?? 1) > 1;

@@ -134,7 +134,8 @@ export function sqliteTable(db: SqliteDatabase, place: Place): Table {
 
   // OR ABORT overrides a constraint's ON CONFLICT REPLACE, which would delete the other row.
   const updateSql = `UPDATE OR ABORT ${table} AS t SET ${column} = ? WHERE ${isRow}`;
-  const rewrittenSql = `SELECT 1 FROM ${table} AS t WHERE ${isRow} AND t.${column} IS NOT ? COLLATE BINARY`;
+  // Without the +, a numeric column's 7 would count as the '007' that was written.
+  const rewrittenSql = `SELECT 1 FROM ${table} AS t WHERE ${isRow} AND +t.${column} IS NOT ? COLLATE BINARY`;
   const isSame = (a: unknown, b: unknown): boolean =>
     isBytes(a) && isBytes(b) ? textOf(a) === textOf(b) : a === b;
   const swapAll = (changes: readonly Change[]): boolean[] =>

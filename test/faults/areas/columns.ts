@@ -6,6 +6,7 @@ const POSTGRES = 'columns/tables/postgres.ts';
 const TRIGGERS = 'columns/tables/postgres-triggers.ts';
 const SQLITE = 'columns/tables/sqlite.ts';
 const CATALOG = 'columns/tables/postgres-catalog.ts';
+const MYSQL_CLIENTS = 'columns/tables/mysql-clients.ts';
 const MYSQL = 'columns/tables/mysql.ts';
 
 export const FAULTS = [
@@ -38,6 +39,8 @@ export const FAULTS = [
       [SQLITE, 'fatal: true', 'fatal: false'],
       ['columns/sealed-column.ts', 'name === this.name', 'true'],
       off('columns/renewal.ts', 'rules.cellsOnly'),
+      off('columns/renewal.ts', 'value === undefined'),
+      [SQLITE, 'AND +t.', 'AND t.'],
       off('columns/migration.ts', 'this.options.bindRows === undefined'),
       off('columns/renewal.ts', "stored.id === ''"),
       [SQLITE, 'collate: coll ?', 'collate: false ?'],
@@ -85,17 +88,19 @@ export const FAULTS = [
     tests: [
       'test/servers/columns-mysql.test.ts',
       '-t',
-      '^a pool with promises.*(?:only the case|where tells|as a name)|MariaDB.*(?:does not end|does not wait|trigger|enum|TIMESTAMP|without transactions|is exact|it needs)',
+      '^a pool with promises.*(?:only the case|where tells|as a name)|MariaDB.*(?:does not end|same connection|where takes|does not wait|trigger|enum|TIMESTAMP|without transactions|is exact|it needs)',
     ],
     faults: [
       [MYSQL, 'before.get(row.key.join()) === row.value', 'before.has(row.key.join())'],
       [MYSQL, 'stored === next', 'true'],
-      off(MYSQL, '(serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) !== AUTOCOMMIT'),
+      [MYSQL_CLIENTS, '(held.push(command), command)', 'addCommand.call(connection, command)'],
+      off(MYSQL, '!isText && NUMERIC_TYPE.test(type)'),
+      off(MYSQL_CLIENTS, '(serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) !== AUTOCOMMIT'),
       [MYSQL, "mayWait ? '' : WITHOUT_WAITING", "''"],
       [MYSQL, 'if (withoutUndo)', 'if (false)'],
       without(MYSQL, '|enum'),
       off(MYSQL, "type.startsWith('timestamp')"),
-      off(MYSQL, 'other.collation !== undefined'),
+      off(MYSQL, 'collation !== undefined'),
       ['columns/dialects.ts', "name.replaceAll('`', '``')", 'name'],
       ['columns/dialects.ts', '${mysqlBytes(sql)} = ${mysqlBytes(bind(text))}', '${sql} = ${bind(text)}'],
       off('columns/blind-indexes.ts', 'wanted.isUnique && !isUnique'),

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import Libsql from 'libsql';
 import mysql from 'mysql2/promise';
 import pg from 'pg';
-import { afterAll, expect, inject } from 'vitest';
+import { afterAll, expect, inject, onTestFinished, vi } from 'vitest';
 import { CELL } from '../columns/fixtures.js';
 
 /** The database of this run: 'postgres', 'sqlite' or 'mysql', which is MariaDB. See vitest.config.ts. */
@@ -94,5 +94,12 @@ export const refuses = (action, message = /is encrypted/) =>
     code: 'ERR_USAGE',
     message: expect.stringMatching(message),
   });
+
+/** Returns a function that lists this test's warnings. */
+export function captureWarnings() {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  onTestFinished(() => warn.mockRestore());
+  return () => warn.mock.calls.map(([message, { code }]) => `${code}: ${message}`);
+}
 
 export const manyEmails = Array.from({ length: 2000 }, (_, index) => `user${index}@x`);

@@ -36,7 +36,7 @@ import {
   tenancy,
 } from '../columns/fixtures.js';
 import { Box, rejects } from '../support/setup.js';
-import { freshDatabase, kind, manyEmails, refuses } from './database.js';
+import { captureWarnings, freshDatabase, kind, manyEmails, refuses } from './database.js';
 import {
   blindIndexOn,
   clientOf,
@@ -215,11 +215,6 @@ describe('writes', () => {
       "another of the new row's columns",
       () => upsert(insert({ id: 1, ...fresh }), users.id, { email: incoming('name') }),
     ],
-    [
-      'a copy into a plain column',
-      () => db.insert(outbox).select(db.select({ id: users.id, email: users.email }).from(users)),
-      /copied by SQL/,
-    ],
     ['an insert from a select', () => db.insert(users).select(sql`select 9, 'n', 'plain', null`)],
     ['SQL in a transaction', () => db.transaction((tx) => tx.insert(users).values({ email: sql`'plain'` }))],
     ['a database that is not sealed', () => unsealed().insert(users).values(fresh), /sealDatabase/],
@@ -329,7 +324,20 @@ describe('reads', () => {
   });
 });
 
+test('an insert from a select copies cells into a plain column, and warns', async () => {
+  const warnings = captureWarnings();
+  await db.insert(outbox).select(db.select({ id: users.id, email: users.email }).from(users));
+  expect(await stored(email, 'outbox.email')).toEqual(await stored(email));
+  expect(warnings()).toEqual([expect.stringMatching(/^SEALPACK_CIPHERTEXT_COPIED.*users.email/)]);
+});
+
 describe('searches', () => {
+  test('the opposite of an empty matchesAny includes NULL, as with inArray', async () => {
+    await exec('DELETE FROM posts; INSERT INTO posts (id) VALUES (9)');
+    expect(await db.$count(posts, not(matchesAny(posts.body, [])))).toBe(1);
+    expect(await db.$count(posts, not(matchesAny(posts.body, ['a'])))).toBe(0);
+  });
+
   test.each([
     ['matches', (table) => matches(table.email, 'ADA@X'), [1]],
     ['a missing value', (table) => matches(table.email, 'nobody'), []],

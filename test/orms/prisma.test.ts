@@ -10,7 +10,7 @@ import {
   tenancy,
 } from '../columns/fixtures.js';
 import { rejects } from '../support/setup.js';
-import { freshDatabase, kind, manyEmails, refuses } from './database.js';
+import { captureWarnings, freshDatabase, kind, manyEmails, refuses } from './database.js';
 import { generated, provider } from './prisma/client.js';
 import { emptying, models, tables } from './prisma/models.js';
 import { planOf } from './query-plan.js';
@@ -634,6 +634,26 @@ test.each([
   expect(columnsOf(client, pool)).toEqual(columnsOf(prisma, pool));
   expect(await client.contact.findUnique({ where: { address: { tenant: 'none', ...ada } } })).toBe(null);
 });
+
+if (kind === 'postgres')
+  test('a length under a datasource that is not named db is a warning', async () => {
+    const warnings = captureWarnings();
+    const renamed = schema
+      .replace('datasource db', 'datasource pg')
+      .replace('@map("ssn_cell")', '$& @pg.VarChar(999)');
+    const client = plain.$extends(sealFields({ schema: renamed, fields }));
+    expect((await client.user.findUnique({ where: one })).ssn).toBe('1');
+    expect(warnings()).toEqual([expect.stringMatching(/^SEALPACK_COLUMN_NOT_TEXT.*@db.Text/)]);
+  });
+
+if (kind === 'mysql')
+  test('a value that skipDuplicates would cut short is refused', async () => {
+    const add = (length) =>
+      user.createMany({ data: { ...fresh, ssn: 'x'.repeat(length) }, skipDuplicates: true });
+    await refuses(() => add(60_000), /longtext/);
+    await add(48_000);
+    expect((await user.findUnique({ where: { email: fresh.email } })).ssn).toHaveLength(48_000);
+  });
 
 describe('a client of an unknown version', () => {
   test.each([

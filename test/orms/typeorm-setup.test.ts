@@ -19,7 +19,7 @@ import { defineClass, encrypted } from '../../src/index.js';
 import { columnsOf, sealEntities } from '../../src/integrations/typeorm/index.js';
 import { rotated, search, serializer, tenancy } from '../columns/fixtures.js';
 import { make, rejects } from '../support/setup.js';
-import { kind, refuses } from './database.js';
+import { captureWarnings, kind, refuses } from './database.js';
 import {
   EncryptionTransformer,
   JSONEncryptionTransformer,
@@ -55,12 +55,6 @@ const adviceOf = (refused) =>
     () => expect.unreachable(),
     ({ message }) => message.split('Run: ')[1],
   );
-
-function captureWarnings() {
-  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-  onTestFinished(() => warn.mockRestore());
-  return () => warn.mock.calls.map(([message, { code }]) => `${code}: ${message}`);
-}
 
 describe('declarations', () => {
   test.each([
@@ -262,6 +256,18 @@ describe('several calls', () => {
   });
 });
 
+test('a unique index that long plaintexts prevent is refused with the way round', async () => {
+  const { entity, listed } = schemaWith({ type: 'text', unique: true });
+  const own = await ownSource([entity]);
+  await own.manager.insert(
+    entity,
+    [1, 2].map((last) => ({ secret: `${'a'.repeat(32)}${last}` })),
+  );
+  await expect(sealEntities(own, listed({ search, readPlaintext: true }))).rejects.toThrow(
+    /unique only after migrate/,
+  );
+});
+
 // MySQL calls a schema a database. TypeORM has none for SQLite.
 if (kind !== 'sqlite')
   describe('schemas', () => {
@@ -279,22 +285,28 @@ if (kind !== 'sqlite')
       return { name, schema, entity, twin, listed, own: await ownSource([entity, twin]) };
     }
 
-    test.each([
-      ['neither is marked', {}],
-      ['one is marked', marked],
-    ])(
-      'a name that fits two tables is refused if %s, and one with its schema leaves the other table alone',
-      async (_name, ours) => {
-        const { name, schema, entity, twin, listed, own } = await twins(ours);
-        await refuses(() => sealEntities(own, listed({ search })), /several schemas/);
-        const key = `${usual}.${name}.secret`;
-        const columns = await sealEntities(own, { serializer, columns: { [key]: { search } } });
-        for (const target of [entity, twin]) await own.manager.insert(target, { secret: 'a' });
-        expect(await stored(columns[key], `${name}.secret`)).toEqual(['a']);
-        expect(columns[key].name).toBe(`${name}.secret`);
-        expect(await secretsIn(`${schema}.${name}`)).toEqual(['a']);
-      },
-    );
+    test('a name that fits two tables is refused if only one is marked, and one with its schema leaves the other alone', async () => {
+      const { name, schema, entity, twin, listed, own } = await twins(marked);
+      await refuses(() => sealEntities(own, listed({ search })), /several schemas/);
+      const key = `${usual}.${name}.secret`;
+      const columns = await sealEntities(own, { serializer, columns: { [key]: { search } } });
+      for (const target of [entity, twin]) await own.manager.insert(target, { secret: 'a' });
+      expect(await stored(columns[key], `${name}.secret`)).toEqual(['a']);
+      expect(columns[key].name).toBe(`${name}.secret`);
+      expect(await secretsIn(`${schema}.${name}`)).toEqual(['a']);
+    });
+
+    test('a name that fits two tables without marks encrypts both, and warns', async () => {
+      const warnings = captureWarnings();
+      const { entity, twin, listed, own } = await twins();
+      await sealEntities(own, listed({ search }));
+      for (const target of [entity, twin]) await own.manager.insert(target, { secret: 'a' });
+      const usage = await Promise.all(columnsOf(own).map((column) => column.sealed.keyUsage(column)));
+      expect(usage).toEqual([{ k1: 1 }, { k1: 1 }]);
+      expect(warnings()).toEqual([
+        expect.stringMatching(/^SEALPACK_COLUMN_IN_SEVERAL_SCHEMAS.*with its schema/),
+      ]);
+    });
 
     test('a column that is marked in two schemas has an index and a location in each', async () => {
       const { name, schema, entity, twin, listed, own } = await twins(marked, marked);

@@ -28,7 +28,7 @@ import { encrypted } from '../../src/index.js';
 import { columnsOf, sealEntities } from '../../src/integrations/typeorm/index.js';
 import { bothSearchKeys, rotated, search } from '../columns/fixtures.js';
 import { Box, classNamed, collect, make, rejects, serializerFor } from '../support/setup.js';
-import { kind, manyEmails, otherVersions, refuses } from './database.js';
+import { captureWarnings, kind, manyEmails, otherVersions, refuses } from './database.js';
 import { freshSources, isDuplicate, when } from './typeorm-source.js';
 
 const isPostgres = kind === 'postgres';
@@ -206,30 +206,16 @@ describe('writes', () => {
     ],
     ['SQL in an embedded column', () => users.update(1, { address: { street: () => 'name' } })],
     ['increment', () => users.increment({ id: 1 }, 'ssn', 1)],
-    ...when(
-      isVersion1,
-      [
-        'an insert from a select',
-        () =>
-          source
-            .createQueryBuilder()
-            .insert()
-            .into(User, ['email'])
-            .valuesFromSelect((qb) => qb.select('t.email').from(Team, 't'))
-            .execute(),
-      ],
-      [
-        'a copy of cells into a plain column',
-        () =>
-          source
-            .createQueryBuilder()
-            .insert()
-            .into(Team, ['email'])
-            .valuesFromSelect((qb) => qb.select('u.email').from(User, 'u'))
-            .execute(),
-        /cannot be copied/,
-      ],
-    ),
+    ...when(isVersion1, [
+      'an insert from a select',
+      () =>
+        source
+          .createQueryBuilder()
+          .insert()
+          .into(User, ['email'])
+          .valuesFromSelect((qb) => qb.select('t.email').from(Team, 't'))
+          .execute(),
+    ]),
     ...when(
       !isVersion1,
       [
@@ -247,12 +233,19 @@ describe('writes', () => {
             .execute(),
       ],
     ),
-    [
-      'an upsert that should skip unchanged rows',
+    ...when(kind === 'mysql', [
+      'a value that INSERT IGNORE would cut short',
       () =>
-        users.upsert({ id: 1, email: 'Ada@x' }, { conflictPaths: ['id'], skipUpdateIfNoValuesChanged: true }),
-      /would skip nothing/,
-    ],
+        insert()
+          .values({ email, ssn: 'x'.repeat(60_000) })
+          .orIgnore()
+          .execute(),
+      /longtext/,
+    ]),
+    ...when(!isPostgres, [
+      "a table's name in another case",
+      () => source.createQueryBuilder().update('USERS').set({ email: 'plain' }).execute(),
+    ]),
     [
       'a table without its entity',
       () => source.createQueryBuilder().update(qualifiedUsers).set({ email: 'plain' }).execute(),
@@ -272,6 +265,28 @@ describe('writes', () => {
     await refuses(write, message);
     expect(await wholeTable()).toEqual(before);
   });
+
+  test('an upsert that should skip unchanged rows writes them, and warns once', async () => {
+    const warnings = captureWarnings();
+    const options = { conflictPaths: ['email'], skipUpdateIfNoValuesChanged: true };
+    for (const ssn of ['2', '3']) await users.upsert({ email: 'Ada@x', ssn }, options);
+    expect((await users.findOneBy({ id: 1 })).ssn).toBe('3');
+    expect(warnings()).toEqual(
+      ['email', 'ssn_cell'].map((name) =>
+        expect.stringMatching(`^SEALPACK_UPSERT_NEVER_SKIPS.*users.${name}`),
+      ),
+    );
+  });
+
+  if (isVersion1)
+    test('an insert from a select copies cells into a plain column, and warns', async () => {
+      const warnings = captureWarnings();
+      await exec('DELETE FROM teams');
+      const copy = source.createQueryBuilder().insert().into(Team, ['email']);
+      await copy.valuesFromSelect(select().select('u.email').orderBy('u.id')).execute();
+      expect(await stored(columns['users.email'], 'teams.email')).toEqual(await emails());
+      expect(warnings()).toEqual([expect.stringMatching(/^SEALPACK_CIPHERTEXT_COPIED.*users.email/)]);
+    });
 
   test.each([
     ['text', () => 'é'],

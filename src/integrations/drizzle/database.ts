@@ -5,8 +5,9 @@ import { mysqlTable } from 'drizzle-orm/mysql-core';
 import { pgTable } from 'drizzle-orm/pg-core';
 import { sqliteTable } from 'drizzle-orm/sqlite-core';
 import type { Dialect } from '../../columns/dialects.js';
-import { cannotWriteSql, unfitColumn } from '../../columns/refusals.js';
+import { cannotWriteSql } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
+import { warnOfCopy } from '../orm-checks.js';
 import { isDeferred, sealedColumn, sealingOf } from './column.js';
 import { type Query, type QueryWriter, textOf, unknownVersion, writerOf } from './internals.js';
 import { type TableColumn, checkDialect, sealedColumnsOf } from './tables.js';
@@ -118,8 +119,7 @@ function checking(writer: QueryWriter, dialect: Dialect): Partial<QueryWriter> {
           column.sealed.checkConflictTarget();
       }
       const copied = !Array.isArray(values) && !is(values, SQL) && sealedIn(values._.selectedFields);
-      if (copied)
-        throw unfitColumn(copied, 'cannot be copied by SQL. Select its values, and then insert them.');
+      if (copied) warnOfCopy(copied);
       if (!onConflict || columns.length === 0 || dialect.name === 'mysql')
         return buildInsertQuery.call(writer, insert);
       const clauses = [onConflict].flat().map((clause) => withBlindTarget(clause, columns));

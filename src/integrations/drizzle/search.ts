@@ -89,7 +89,16 @@ function search(
     );
   }
 
-  /** MySQL has no such parameter that an index serves. FIND_IN_SET decides, and each LIKE only narrows the rows. */
+  /** MySQL's form of that, which no index serves. As with `inArray`, an empty list is false also for NULL. */
+  function inSet(expression: string, listOf: (values: unknown[]) => string[]): SQL {
+    const list = parameter((values) => listOf(values).join());
+    return ownSql(`(${PARAMETER} <> '' AND FIND_IN_SET(${expression}, ${PARAMETER}) > 0)`, column, [
+      list,
+      list,
+    ]);
+  }
+
+  /** Each LIKE only narrows the rows, through the index. */
   function mysqlHasTerm(): SQL {
     const prefixes = Array.from({ length: count * INDEXED_KEYS }, (_, slot) =>
       parameter((values) => {
@@ -98,14 +107,12 @@ function search(
       }),
     );
     const narrowing = prefixes.map(() => `${COLUMN} LIKE ${PARAMETER}`).join(' OR ') || 'TRUE';
-    const text = `((${narrowing}) AND FIND_IN_SET(LEFT(${COLUMN}, ${TERM_LENGTH}), ${PARAMETER}) > 0)`;
-    return ownSql(text, column, [...prefixes, parameter((values) => termsOf(values).join())]);
+    return sql`((${ownSql(narrowing, column, prefixes)}) AND ${inSet(`LEFT(${COLUMN}, ${TERM_LENGTH})`, termsOf)})`;
   }
 
   function mysqlHasText(): SQL {
     const hexOf = (text: string): string => `x${bytesToHex(new TextEncoder().encode(text)).toUpperCase()}`;
-    const text = `FIND_IN_SET(CONCAT('x', HEX(${mysqlBytes(COLUMN)})), ${PARAMETER}) > 0`;
-    return ownSql(text, column, [parameter((values) => textsOf(values).map(hexOf).join())]);
+    return inSet(`CONCAT('x', HEX(${mysqlBytes(COLUMN)}))`, (values) => textsOf(values).map(hexOf));
   }
 
   const isMysql = dialect.name === 'mysql';

@@ -13,9 +13,9 @@ import {
   is,
   isSQLWrapper,
 } from 'drizzle-orm';
-import { TERM_LENGTH } from '../../columns/cell.js';
 import { cannotCompare, unfitColumn } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
+import { worksOnCell } from '../orm-checks.js';
 import { type Sealing, sealingOf } from './column.js';
 import { type Select, decoderOf, textOf } from './internals.js';
 import { isOwn } from './search.js';
@@ -80,12 +80,8 @@ function follow(text: string, inList: boolean[]): void {
   }
 }
 
-const TERM_END = new RegExp(`^,\\s*1,\\s*${TERM_LENGTH}\\)`);
-
 function isAllowed(before: string, after: string, isInList: boolean): boolean {
-  if (/^is (?:not )?null\b/i.test(after)) return true;
-  if (/\bsubstr\($/i.test(before) && TERM_END.test(after)) return true;
-  if (/\bcount\($/i.test(before) && after.startsWith(')')) return true;
+  if (worksOnCell(before, after)) return true;
   const startsItem = /(?:^select|\Wselect|returning|[,()])$/i.test(before);
   return isInList && startsItem && /^(?:$|[,)]|from\b|as\b)/i.test(after);
 }

@@ -1,6 +1,7 @@
 // Encrypts the arguments of one operation (its data, nested writes and filters at every depth) and decrypts its rows.
 import { quote, usageError } from '../../base/errors.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
+import { checkFitsMysql } from '../orm-checks.js';
 import { type Arguments, givenEntries, isArguments, mapEach, mapValues } from './arguments.js';
 import { type LookUp, checkNotCompared, checkText, sealUniqueWhere, sealWhere } from './filters.js';
 import { type Field, type Model, fieldOf } from './schema.js';
@@ -51,7 +52,7 @@ export class Request {
         const field = fieldOf(model, name);
         if (field.sealed) {
           this.writtenModels.add(model);
-          return sealValue(field.sealed, value);
+          return sealValue(field.sealed, field.mysqlType, value);
         }
         if (!field.target) return value;
         return mapEach(value, (writes) =>
@@ -107,12 +108,18 @@ function hasParts(model: Model, update: unknown): boolean {
   );
 }
 
-async function sealValue(sealed: SealedColumn, value: unknown): Promise<unknown> {
+async function sealValue(
+  sealed: SealedColumn,
+  mysqlType: string | undefined,
+  value: unknown,
+): Promise<unknown> {
   if (value === null) return null;
   if (isArguments(value) && Object.keys(value).join() === 'set')
-    return mapValues(value, (inner) => sealValue(sealed, inner));
+    return mapValues(value, (inner) => sealValue(sealed, mysqlType, inner));
   checkText(value, sealed);
-  return sealed.seal(value);
+  const cell = await sealed.seal(value);
+  if (mysqlType) checkFitsMysql(sealed, cell, mysqlType);
+  return cell;
 }
 
 /** Decrypts what an operation returned, in place. */

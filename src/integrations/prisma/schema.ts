@@ -1,5 +1,6 @@
 // What the adapter knows of each model: where its relations lead, what is unique, and which fields are encrypted.
 import { quote, usageError } from '../../base/errors.js';
+import { warnOnce } from '../../base/reporting.js';
 import {
   NO_DEFAULT,
   NO_KEY,
@@ -19,6 +20,8 @@ export interface Field {
   /** The model that a relation leads to. */
   target?: Model;
   sealed?: SealedColumn;
+  /** The column type of an encrypted field, on MySQL. */
+  mysqlType?: string;
 }
 
 export interface Unique {
@@ -121,8 +124,7 @@ export function attachColumns(
     const field = model?.fields.get(name);
     if (!model || !field) throw usageError(`The schema has no field ${quote(path)}. Name it as Model.field.`);
     if (model.keyFields.has(name)) throw unfitColumn(sealed, NO_KEY);
-    if (field.type !== 'String' || field.isList || !isText(field, model.provider))
-      throw unfitColumn(sealed, 'must be a String that the database stores as text, as with @db.Text.');
+    checkType(model, field, sealed);
     if (attribute(field.attributes, 'default')) throw unfitColumn(sealed, NO_DEFAULT);
     const isUnique = [...model.uniques.values()].some(({ fields }) => fields.includes(name));
     if (isUnique && !sealed.isSearchable) throw unfitColumn(sealed, UNIQUE_NEEDS_SEARCH);
@@ -130,10 +132,21 @@ export function attachColumns(
   }
 }
 
-/** On MySQL a String is varchar(191) by default, which would cut cells short. */
-function isText({ attributes }: Field, provider: string): boolean {
-  const native = attributes.find(({ text }) => text.includes('.'));
-  return native ? /\.(?:Medium|Long)?Text$/.test(native.text) : provider !== 'mysql';
+function checkType({ provider }: Model, field: Field, sealed: SealedColumn): void {
+  const error = (): Error =>
+    unfitColumn(sealed, 'must be a String that the database stores as text, as with @db.Text.');
+  if (field.type !== 'String' || field.isList) throw error();
+  const native = field.attributes.find(({ text }) => text.includes('.'))?.text;
+  const textType = /\.((?:Medium|Long)?Text)$/.exec(native ?? '')?.[1];
+  if (provider === 'mysql') {
+    // There a String is varchar(191) by default.
+    if (!textType) throw error();
+    field.mysqlType = textType.toLowerCase();
+  } else if (native && !textType) {
+    if (native.startsWith('db.')) throw error();
+    // Release 1.1 accepted this under a datasource with another name, and PostgreSQL refuses a cell that is too long.
+    warnOnce('SEALPACK_COLUMN_NOT_TEXT', error().message);
+  }
 }
 
 export function isSealed(model: Model, field: string): boolean {

@@ -1,7 +1,10 @@
 // TypeORM runs every query through a builder. Those of a sealed data source get a subclass that knows its
 // encrypted columns. TypeORM's own classes stay as they are, for other data sources.
+import { quote } from '../../base/errors.js';
+import { warnOnce } from '../../base/reporting.js';
 import { cannotWriteSql, unfitColumn } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
+import { warnOfCopy } from '../orm-checks.js';
 import { type Catalog, uniquesOf } from './catalog.js';
 import { conditionOn, entryAt } from './conditions.js';
 import type { ColumnMetadata, QueryBuilder, RawRow } from './internals.js';
@@ -147,8 +150,7 @@ function returnedColumns(
   { expressionMap: { mainAlias } }: QueryBuilder,
   catalog: Catalog,
 ): Map<string, SealedColumn> {
-  const entries = mainAlias?.hasMetadata ? catalog.entriesOf(mainAlias.metadata) : [];
-  return new Map(entries.map(({ column, sealed }) => [column.databaseName, sealed]));
+  return new Map(catalog.entriesIn(mainAlias).map(({ column, sealed }) => [column.databaseName, sealed]));
 }
 
 /** TypeORM takes a name that it does not know, such as `public.users`, for a table without an entity. */
@@ -163,14 +165,8 @@ function checkTables({ expressionMap }: QueryBuilder, catalog: Catalog): void {
 /** The driver encrypts values. These are the writes that bypass it. */
 function checkWrites(builder: QueryBuilder, catalog: Catalog): void {
   const { queryType, mainAlias, valuesSet, insertFromSelect, onUpdate } = builder.expressionMap;
-  const [copied] = insertFromSelect ? selectedColumns(insertFromSelect, catalog).values() : [];
-  if (copied)
-    throw unfitColumn(
-      copied,
-      'cannot be copied by an insert from a select. Read the rows, then insert them.',
-    );
-  if (!mainAlias?.hasMetadata || queryType === 'select') return;
-  for (const { column, sealed } of catalog.entriesOf(mainAlias.metadata)) {
+  if (queryType === 'select') return;
+  for (const { column, sealed } of catalog.entriesIn(mainAlias)) {
     if (insertFromSelect && builder.getInsertedColumns().includes(column)) throw cannotWriteSql(sealed);
     if (onUpdate?.columns?.includes(column.databaseName)) throw cannotWriteSql(sealed);
     for (const values of [valuesSet].flat()) {
@@ -178,6 +174,7 @@ function checkWrites(builder: QueryBuilder, catalog: Catalog): void {
       if (typeof value === 'function' && !/^(?:null|default)$/i.test(value())) throw cannotWriteSql(sealed);
     }
   }
+  if (insertFromSelect) selectedColumns(insertFromSelect, catalog).forEach(warnOfCopy);
 }
 
 /** An upsert cannot compare cells, since no two are alike. */
@@ -193,9 +190,9 @@ function checkUpsert({ expressionMap }: QueryBuilder, catalog: Catalog): void {
       throw unfitColumn(sealed, "never violates its constraint. Pass the conflict's columns, not its name.");
     if (Array.isArray(conflict) && conflict.includes(column.databaseName)) sealed.checkConflictTarget();
     if (skipUpdateIfNoValuesChanged && overwrite?.includes(column.databaseName)) {
-      throw unfitColumn(
-        sealed,
-        'always differs from what is stored, and skipUpdateIfNoValuesChanged would skip nothing. ' +
+      warnOnce(
+        'SEALPACK_UPSERT_NEVER_SKIPS',
+        `skipUpdateIfNoValuesChanged skips no row, since the ciphertext of ${quote(sealed.name)} differs each time. ` +
           'Remove that option, or use save, which writes only changes.',
       );
     }
@@ -206,12 +203,12 @@ function checkUpsert({ expressionMap }: QueryBuilder, catalog: Catalog): void {
 function withTermsAsTarget({ expressionMap }: QueryBuilder, sql: string, catalog: Catalog): string {
   const { onUpdate, mainAlias } = expressionMap;
   const conflict = onUpdate?.conflict;
-  if (!Array.isArray(conflict) || !mainAlias?.hasMetadata) return sql;
-  const { quote, blindIndex } = catalog.dialect;
-  const encrypted = catalog.entriesOf(mainAlias.metadata).map(({ column }) => column.databaseName);
-  const parts = conflict.map((name) => (encrypted.includes(name) ? blindIndex(quote(name)) : quote(name)));
+  if (!Array.isArray(conflict)) return sql;
+  const { quote: quoted, blindIndex } = catalog.dialect;
+  const encrypted = catalog.entriesIn(mainAlias).map(({ column }) => column.databaseName);
+  const parts = conflict.map((name) => (encrypted.includes(name) ? blindIndex(quoted(name)) : quoted(name)));
   return sql.replace(
-    `ON CONFLICT ( ${conflict.map(quote).join(', ')} )`,
+    `ON CONFLICT ( ${conflict.map(quoted).join(', ')} )`,
     () => `ON CONFLICT ( ${parts.join(', ')} )`,
   );
 }

@@ -1,10 +1,11 @@
 // The encrypted columns of one data source.
 import { quote, usageError } from '../../base/errors.js';
 import { checkOptionNames } from '../../base/option-checks.js';
+import { warnOnce } from '../../base/reporting.js';
 import { type Dialect, type TableName, mysql, postgres, sqlite } from '../../columns/dialects.js';
 import { NO_DEFAULT, NO_KEY, UNIQUE_NEEDS_SEARCH, unfitColumn } from '../../columns/refusals.js';
 import { SealedColumn, type SealedColumnOptions } from '../../columns/sealed-column.js';
-import type { ColumnMetadata, DataSource, EntityMetadata, Transformer } from './internals.js';
+import type { Alias, ColumnMetadata, DataSource, EntityMetadata, Transformer } from './internals.js';
 import { checkMarks, isMarked } from './marks.js';
 
 // Each column has its own type of value.
@@ -127,9 +128,16 @@ export class Catalog {
     return entries;
   }
 
+  entriesIn(alias: Alias | undefined): SealedEntry[] {
+    return alias?.hasMetadata ? this.entriesOf(alias.metadata) : [];
+  }
+
   /** An encrypted column of a table that a query names by its text alone. */
   oneInTable(tablePath: string): SealedColumn | undefined {
-    return this.#byTable.get(tablePath) ?? this.#byTable.get(this.#qualified(tablePath));
+    return (
+      this.#byTable.get(this.#folded(tablePath)) ??
+      this.#byTable.get(this.#folded(this.#qualified(tablePath)))
+    );
   }
 
   /** How to give a column the type for encrypted values. TypeORM would do it by dropping the column. */
@@ -143,6 +151,11 @@ export class Catalog {
     );
   }
 
+  /** SQLite ignores the case of a table's name, and so does MySQL on some systems. */
+  #folded(tablePath: string): string {
+    return this.dialect === postgres ? tablePath : tablePath.toLowerCase();
+  }
+
   #qualified(tablePath: string): string {
     const { searchSchema, database } = this.#source.driver;
     const usual = { postgres: searchSchema, mysql: database, sqlite: 'main' }[this.dialect.name];
@@ -150,7 +163,7 @@ export class Catalog {
     return `${schema}.${table}`;
   }
 
-  /** A key without a schema may stand for several tables only if the column is marked in each. */
+  /** A key without a schema stands for each table of that name, unless the marks say that only some are meant. */
   #columnsMeantBy(
     key: string,
     keys: string[],
@@ -168,11 +181,12 @@ export class Catalog {
       );
     }
     const places = [...new Set(meant.map((column) => this.placeOf(column)))];
-    const markedPlaces = marked.map((column) => this.placeOf(column));
-    if (places.length > 1 && !places.every((place) => markedPlaces.includes(place))) {
-      throw usageError(
-        `The column ${quote(key)} is in several schemas. List each one that is encrypted with its schema: ${places.map(quote).join(', ')}.`,
-      );
+    const unmarked = places.filter((place) => !marked.some((column) => this.placeOf(column) === place));
+    if (places.length > 1 && unmarked.length > 0) {
+      const problem = `The column ${quote(key)} is in several schemas`;
+      const fix = `List each one that is encrypted with its schema: ${places.map(quote).join(', ')}.`;
+      if (unmarked.length < places.length) throw usageError(`${problem}, and is marked only in some. ${fix}`);
+      warnOnce('SEALPACK_COLUMN_IN_SEVERAL_SCHEMAS', `${problem}, and is encrypted in all of them. ${fix}`);
     }
     return meant;
   }
@@ -184,12 +198,10 @@ export class Catalog {
       if (referenced) throw unfitColumn(referenced, NO_KEY);
     }
     for (const { column, sealed } of this.entriesOf(entity)) {
-      this.#byTable.set(this.#qualified(entity.tablePath), sealed);
       // The search path may lead to the table through a later schema, which is usually public.
-      this.#byTable.set(
-        entity.tablePath.includes('.') ? entity.tableName : `public.${entity.tableName}`,
-        sealed,
-      );
+      const otherPath = entity.tablePath.includes('.') ? entity.tableName : `public.${entity.tableName}`;
+      for (const path of [this.#qualified(entity.tablePath), otherPath])
+        this.#byTable.set(this.#folded(path), sealed);
       if (entity.tableType !== 'view') this.#checkColumn(entity, column, sealed);
       // With any default, TypeORM would read the cell back after an insert, and convert it twice.
       column.default = undefined;

@@ -2,6 +2,7 @@ import { quote, usageError } from '../../base/errors.js';
 import { checkOptionNames } from '../../base/option-checks.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
 import type { ColumnLocation } from '../../columns/table.js';
+import { checkFitsMysql } from '../orm-checks.js';
 import { builderSealer } from './builders.js';
 import { Catalog, JSON_TYPES, type SealEntitiesOptions, dialectOf, tableAt } from './catalog.js';
 import { ensureIndexes } from './indexes.js';
@@ -112,7 +113,10 @@ function install(source: SealedSource): void {
     if (!sealed && JSON_TYPES.includes(column.type) && !column.transformer)
       checkNoMarksInside(value, column, () => catalog().retypingOf(column));
     const stored = persistent(value, column);
-    return sealed && stored !== undefined ? sealed.sealSync(stored) : stored;
+    if (!sealed || stored === undefined) return stored;
+    const cell = sealed.sealSync(stored);
+    if (catalog().dialect.name === 'mysql') checkFitsMysql(sealed, cell, driver.normalizeType(column));
+    return cell;
   };
   driver.prepareHydratedValue = (stored, column) => {
     const sealed = stored === undefined ? undefined : catalog().of(column);

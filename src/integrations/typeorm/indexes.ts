@@ -82,10 +82,13 @@ async function make(runner: QueryRunner, dialect: Dialect, index: WantedIndex): 
 
 /** The database's message may quote a duplicate value. */
 function failure({ sealed, isUnique }: WantedIndex, statement: string, sensitiveCause: unknown): Error {
+  const advice = sealed.readsPlaintext
+    ? 'If two plaintexts start with the same 32 characters, declare the column unique only after migrate.'
+    : ADD_SEARCH_ADVICE;
   return new SealpackError(
     'ERR_STORAGE',
     `The index for ${quote(sealed.name)} could not be created: see revealSensitiveCause(). ` +
-      `${isUnique ? `${ADD_SEARCH_ADVICE} ` : ''}The statement was: ${statement}`,
+      `${isUnique ? `${advice} ` : ''}The statement was: ${statement}`,
     { sensitiveCause },
   );
 }

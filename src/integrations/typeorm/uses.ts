@@ -1,7 +1,7 @@
 // Finds the encrypted columns that a builder's fragments of SQL name, and refuses each use that cannot work.
-import { TERM_LENGTH } from '../../columns/cell.js';
 import { cannotCompare } from '../../columns/refusals.js';
 import type { SealedColumn } from '../../columns/sealed-column.js';
+import { worksOnCell } from '../orm-checks.js';
 import type { Catalog } from './catalog.js';
 import type { ExpressionMap, QueryBuilder } from './internals.js';
 
@@ -11,7 +11,6 @@ export const OWN_USE = '/* sealpack */';
 const PART = /(?:"(?:[^"]|"")*"|`[^`]*`|[\p{L}\p{N}_$]+)/u.source;
 /** A string, a parameter, or a name with its qualifiers. Only the name is captured. */
 const TOKENS = new RegExp(String.raw`'[^']*'|:(?:\.\.\.)?[\w.]+|(${PART}(?:\.${PART})*)`, 'gu');
-const TERM_END = new RegExp(`^,\\s*1,\\s*${TERM_LENGTH}\\)`);
 
 export function misused(sealed: SealedColumn): Error {
   return cannotCompare(sealed, 'an object as the condition, as in where({ email }), with a value, In or Not');
@@ -28,8 +27,7 @@ export class Names {
 
   constructor({ aliases }: ExpressionMap, catalog: Catalog) {
     for (const alias of aliases) {
-      if (!alias.hasMetadata) continue;
-      for (const { column, sealed } of catalog.entriesOf(alias.metadata)) {
+      for (const { column, sealed } of catalog.entriesIn(alias)) {
         const { propertyPath, databaseName, embeddedMetadata, propertyName } = column;
         // TypeORM also takes an embedded column's last name, unless another column has it as its path.
         const isShadowed =
@@ -62,9 +60,7 @@ export class Names {
 }
 
 function isAllowed(before: string, after: string): boolean {
-  if (/^is (?:not )?null\b/i.test(after) || after.startsWith(OWN_USE)) return true;
-  if (/\bsubstr\($/i.test(before) && TERM_END.test(after)) return true;
-  if (/\bcount\($/i.test(before) && after.startsWith(')')) return true;
+  if (worksOnCell(before, after) || after.startsWith(OWN_USE)) return true;
   // The same word, as a label, a table or a function.
   return /\b(?:as|from|join)$/i.test(before) || after.startsWith('(');
 }

@@ -12,7 +12,7 @@ export const FAULTS = [
     project: 'orms-postgres',
     tests: tests('writes (?:create|a nested create)|orderBy|extensions|after its look-up|unknown version'),
     faults: [
-      [REQUEST, 'return sealed.seal(value);', 'return value;'],
+      [REQUEST, 'await sealed.seal(value)', 'value'],
       [REQUEST, 'if (!field.target) return value;', 'return value;'],
       off(REQUEST, 'COMPARING.includes(name)'),
       off(CLIENT, "typeof base.$on !== 'function'"),

@@ -57,7 +57,7 @@ export class CellCodec {
     if (!cell) {
       throw new SealpackError(
         'ERR_MALFORMED',
-        `Column ${quote(name)} holds plaintext. Run migrate, and set readPlaintext until that is done.`,
+        `Column ${quote(name)} holds plaintext. Set readPlaintext, and encrypt it with migrate or \`sealpack reencrypt\`.`,
       );
     }
     const serializer = this.parts.serializer();

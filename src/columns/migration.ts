@@ -34,7 +34,7 @@ export interface MigrationProgress {
 export interface MigrationOptions extends ColumnLocation {
   /**
    * Binds every cell to its row's primary key, as `{ row: id }` does. Otherwise each keeps the binding that it has, and
-   * plaintext gets none. Beside bound cells, that takes an explicit `false`.
+   * plaintext gets none. If the column has both plaintext and bound cells, you must pass `true` or `false`.
    */
   bindRows?: boolean;
   /** Removes the blind indexes of a column that no longer has `search`. Without it, they are kept. */

@@ -74,10 +74,16 @@ export class TermMaker {
     this.#normalize = normalize;
   }
 
+  #undefinedValue(): SealpackError {
+    const message = `Column ${quote(this.#name)} has search, so its value cannot be undefined. Pass null for no value.`;
+    return new SealpackError('ERR_UNSERIALIZABLE', message);
+  }
+
   normalized(value: unknown): unknown {
     try {
       return this.#normalize(value as never);
     } catch (sensitiveCause) {
+      if (value === undefined) throw this.#undefinedValue();
       const message = `The normalize function of column ${quote(this.#name)} threw. See revealSensitiveCause().`;
       throw new SealpackError('ERR_UNSERIALIZABLE', message, { sensitiveCause });
     }
@@ -87,6 +93,7 @@ export class TermMaker {
   termsOf(value: unknown, keys: readonly Key[]): string[] {
     const input = hashInput(this.normalized(value));
     if (!input) {
+      if (value === undefined) throw this.#undefinedValue();
       throw new SealpackError(
         'ERR_UNSERIALIZABLE',
         `Column ${quote(this.#name)} has search, which takes well-formed text, a number, a boolean, a Date or ` +

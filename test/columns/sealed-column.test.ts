@@ -225,6 +225,15 @@ describe('a search term', () => {
     expect(codeOf(() => notes.searchTermsSync('a'))).toBe('ERR_USAGE');
   });
 
+  test.each([undefined, (text) => text.trim()])(
+    'an undefined value is not blamed on normalize',
+    (normalize) => {
+      expect(() => emailColumn({ search: { keys: searchKeys, normalize } }).sealSync(undefined)).toThrow(
+        /Pass null/,
+      );
+    },
+  );
+
   test('what normalize throws stays out of the error', () => {
     const column = emailColumn({ search: { keys: searchKeys, normalize: (text) => new URL(text).href } });
     expect(printed(errorOf(() => column.sealSync(SECRET)))).not.toContain(SECRET);

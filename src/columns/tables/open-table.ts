@@ -1,14 +1,11 @@
 import { storageError, usageError } from '../../base/errors.js';
-import type { PostgresPool } from '../../store/backends/postgres.js';
+import { type PostgresPool, isForeignClient } from '../../store/backends/postgres.js';
 import type { SqliteDatabase } from '../../store/backends/sqlite-connection.js';
 import { type ColumnLocation, type PostgresJsClient, type Table, placeOf } from '../table.js';
 import { mysqlTable } from './mysql.js';
 import { pgClient, postgresJsClient } from './postgres-clients.js';
 import { postgresTable } from './postgres.js';
 import { sqliteTable } from './sqlite.js';
-
-/** Other MySQL drivers, TypeORM and Sequelize. They have a `query` too, which must not be called as pg's is. */
-const FOREIGN_METHODS = ['escapeId', 'createQueryBuilder', 'getQueryInterface'];
 
 function has(object: unknown, ...methods: string[]): boolean {
   return methods.every((method) => typeof Object(object)[method] === 'function');
@@ -34,7 +31,7 @@ export async function openTable(location: ColumnLocation): Promise<Table> {
   // The promise API of mysql2 wraps an object of its callback API.
   const mysql2 = [db, db.pool, db.connection].find((candidate) => has(candidate, 'promise', 'execute'));
   if (mysql2 && has(db, 'execute')) return mysqlTable(mysql2, place);
-  if (has(db, 'query') && !FOREIGN_METHODS.some((method) => has(db, method)) && (await answersLikePg(db))) {
+  if (has(db, 'query') && !isForeignClient(db) && (await answersLikePg(db))) {
     return postgresTable(pgClient(db as PostgresPool), place);
   }
   throw usageError(

@@ -24,13 +24,18 @@ const IN_TRANSACTION = 'SELECT 1 WHERE txid_current_if_assigned() IS NOT NULL';
 const NEEDS_POOL = 'postgresBackend needs a Pool or Client of pg 8.0.3 or later.';
 const NEEDS_BYTES =
   'postgresBackend needs bytea as a Buffer. Give it a pool without binary: true, or a type parser of its own for bytea.';
-// By these, the `query` of mysql2, TypeORM and Sequelize is told from that of pg.
-const FOREIGN_METHODS = ['escapeId', 'getRepository', 'getQueryInterface'];
+
+/** MySQL drivers, TypeORM and Sequelize have a `query` too, which must not be called as pg's is. */
+export function isForeignClient(client: object): boolean {
+  return ['escapeId', 'getRepository', 'createQueryBuilder', 'getQueryInterface'].some(
+    (name) => name in client,
+  );
+}
 
 /** Keeps records in a PostgreSQL table. */
 export function postgresBackend(pool: PostgresPool, options: SqlOptions = {}): Backend {
   checkMethods(pool, ['query'], NEEDS_POOL);
-  if (FOREIGN_METHODS.some((method) => method in pool)) throw usageError(NEEDS_POOL);
+  if (isForeignClient(pool)) throw usageError(NEEDS_POOL);
   if (cannotConnect(pool)) throw usageError(`${NEEDS_POOL} Older versions cannot connect on this Node.js.`);
   // In binary mode, pg decodes each value as UTF-8, which damages a record.
   const settings = Reflect.get(pool, 'options') ?? pool;

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { constants, deflateRawSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import '../classes/warnings.js';
 import { forger, tree } from '../support/forge.js';
 import { entryOf, key, output, scratchFolder } from '../support/setup.js';
 import { TARGETS, fuzz } from './targets.js';

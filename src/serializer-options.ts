@@ -20,7 +20,7 @@ export interface SerializerOptions {
    * guessing which fields are secret. Recommended. Default `false`.
    */
   strict?: boolean;
-  /** The cipher that writes. Both are always read. Default `'xchacha20-poly1305'`. */
+  /** The cipher for new records. Records in either one can be read. Default `'xchacha20-poly1305'`. */
   suite?: SuiteName;
   /** A faster implementation of the cipher: see `sealpack/sodium`. The records are the same. */
   engine?: Engine;

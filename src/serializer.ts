@@ -40,7 +40,7 @@ class OtherKeys {
   ) {}
 }
 
-/** Turns values into sealed records, and back. Make one and share it. */
+/** Turns values into encrypted records, and back. Make one and share it. */
 export class Serializer {
   /** The limits in force, defaults included. */
   readonly limits: Readonly<Limits>;
@@ -178,7 +178,7 @@ export class Serializer {
     return keyId !== currentId || suite !== this.#suite;
   }
 
-  /** Seals a value under the current key. The value is captured before this returns its promise. */
+  /** Encrypts a value with the current key. The value is captured before this returns its promise. */
   serialize(value: unknown, options: SerializeOptions = {}): Promise<Uint8Array> {
     return runAsync(this.#write(value, options));
   }
@@ -209,7 +209,7 @@ export class Serializer {
   }
 
   /**
-   * Checks the tag, and seals the same content under the current key and suite. It needs no classes, builds
+   * Authenticates a record, and re-encrypts it with the current key and suite. It needs no classes, builds
    * nothing, and keeps the expiry.
    */
   rotate(record: RecordInput, options: { context?: Context } = {}): Promise<Uint8Array> {

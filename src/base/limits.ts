@@ -30,7 +30,7 @@ export function resolveLimits(given: Partial<Limits> = {}, defaults: Limits = DE
 
 export function limitError(name: keyof Limits, limits: Limits, path?: string): SealpackError {
   const place = path === undefined ? '' : ` (at ${path})`;
-  const cure = limits[name] < CEILINGS[name] ? 'Raise it if such data is expected' : 'It cannot be raised';
-  const message = `The data is past limits.${name} = ${limits[name]}${place}. ${cure}.`;
+  const fix = limits[name] < CEILINGS[name] ? 'Raise it if such data is expected' : 'It cannot be raised';
+  const message = `The data is past limits.${name} = ${limits[name]}${place}. ${fix}.`;
   return new SealpackError('ERR_LIMIT', message, { path });
 }

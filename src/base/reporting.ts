@@ -17,7 +17,7 @@ export type WarningCode = `SEALPACK_${string}`;
 const MAX_REMEMBERED_WARNINGS = 1000;
 const warned = new Set<string>();
 
-/** Warns once for each message. The message names the cure, and holds no key and no field value. */
+/** Warns once for each message. The message names the fix, and holds no key and no field value. */
 export function warnOnce(code: WarningCode, message: string): void {
   if (warned.has(message)) return;
   if (warned.size >= MAX_REMEMBERED_WARNINGS) warned.clear();

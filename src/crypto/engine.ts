@@ -5,7 +5,7 @@ import type { Aead } from './aead.js';
 import { passesSelfTest } from './self-test.js';
 import type { Suite, SuiteName } from './suites.js';
 
-/** Another implementation of a cipher suite, such as `sodiumEngine`. It gives the same bytes as the default. */
+/** Another implementation of a cipher suite, such as `sodiumEngine`. It writes the same bytes as the default. */
 export interface Engine {
   /** The suite that it implements. The other suite keeps its default engines. */
   readonly suite: SuiteName;

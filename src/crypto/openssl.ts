@@ -11,7 +11,7 @@ const PIECE_LENGTH = 256 * 1024;
 // GCM would accept a 4-byte tag without this.
 const FULL_TAG = { authTagLength: TAG_LENGTH };
 
-/** Gives the key and 12-byte nonce for one record. The caller wipes the key. */
+/** Returns the key and 12-byte nonce for one record. The caller wipes the key. */
 type Extend = (nonce: Uint8Array) => { key: Uint8Array; nonce: Uint8Array };
 
 function transform(

@@ -14,7 +14,7 @@ export interface Tree {
   blobs: Uint8Array[];
 }
 
-/** A stored tree, decoded as it is read. Each method gives undefined at the end. */
+/** A stored tree, decoded as it is read. Each method returns undefined at the end. */
 export interface TreeSource {
   readonly tokenCount: number;
   nextPage(): Token[] | undefined;

@@ -258,7 +258,7 @@ describe.each([
     class Base { @encrypted token = 'secret'; @transient cache?: string = 'cache'; }
     @serializable<Session>('Session', { afterRead: (session) => (session.cache = 'restored') })
     class Session extends Base {
-      id = 1;
+      @field id = 1;
       #level = 0;
       @field get level() { return this.#level; }
       set level(value: number) { this.#level = value; }

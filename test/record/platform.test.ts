@@ -43,25 +43,23 @@ describe.each(Object.entries({ node, portable }))('DEFLATE of the %s platform', 
 
   test('refuses data that outgrows its stated length, is cut short or is damaged', () => {
     const deflated = zlib.deflateRawSync(new Uint8Array(100_000));
-    expect(() => inflate(deflated, 99_999)).toThrow();
-    expect(() => inflate(deflated, 10)).toThrow();
+    expect(() => void inflate(deflated, 99_999)).toThrow();
+    expect(() => void inflate(deflated, 10)).toThrow();
     expect(() => inflate(deflated.subarray(0, -3), 100_000)).toThrow();
     expect(() => inflate(Uint8Array.of(0xff, 0xff), 10)).toThrow();
   });
 });
 
 test.each([1, 100, 100_000])("compression leaves nothing in Node's buffers (%i repeats)", (repeats) => {
-  const made = vi.spyOn(Buffer, 'allocUnsafe').mockImplementation((size) => {
-    // Any other buffer would be a slice of the pool, which every Buffer's `.buffer` can show.
-    expect(size).toBeGreaterThanOrEqual(Buffer.poolSize);
-    return Buffer.alloc(size);
-  });
+  const made = vi.spyOn(Buffer, 'allocUnsafe').mockImplementation((size) => Buffer.alloc(size));
   const value = [SECRET.repeat(repeats), noise(repeats)];
   const back = roundTrip(serializer, value, { compress: true });
   const buffers = made.mock.results.map((result) => result.value);
   made.mockRestore();
   expect(back).toEqual(value);
-  expect(buffers.filter((buffer) => buffer.some((byte) => byte !== 0))).toHaveLength(0);
+  // A smaller one could be a slice of the pool, which every Buffer's `.buffer` can show.
+  expect(buffers.some((buffer) => buffer.length < Buffer.poolSize)).toBe(false);
+  expect(buffers.some((buffer) => buffer.some((byte) => byte !== 0))).toBe(false);
 });
 
 test('msgpackr holds no decoded string once the caller has dropped the value', async () => {

@@ -31,7 +31,7 @@ export const FAULTS = [
     tests: [
       'test/columns/sqlite.test.ts',
       '-t',
-      'between its read|NOCASE|tells apart|refuses|staged|binding|bound cells|empty key|sets the cell|malformed|names this column|cellsOnly',
+      'between its read|NOCASE|tells apart|refuses|staged|binding|bound cells|empty key|sets the cell|malformed|names this column|cellsOnly|returns nothing|into a number',
     ],
     faults: [
       off(SQLITE, '!isSame(now?.value, row.value)'),

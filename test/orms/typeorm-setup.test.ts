@@ -268,6 +268,19 @@ test('a unique index that long plaintexts prevent is refused with the way round'
   );
 });
 
+if (kind === 'mysql')
+  test.each([{ charset: 'utf8mb4' }, { collation: 'utf8mb4_bin' }])(
+    "the advice keeps text that the table's character set cannot hold, with %o",
+    async (encoding) => {
+      const { name, entity, listed } = schemaWith({ type: 'varchar', length: 9, ...encoding });
+      const own = await ownSource([entity]);
+      await own.manager.insert(entity, { secret: '日本' });
+      await exec(`ALTER TABLE ${name} DEFAULT CHARACTER SET latin1`);
+      await exec(await adviceOf(sealEntities(own, listed())));
+      expect(await secretsIn(name)).toEqual(['日本']);
+    },
+  );
+
 // MySQL calls a schema a database. TypeORM has none for SQLite.
 if (kind !== 'sqlite')
   describe('schemas', () => {

@@ -141,13 +141,16 @@ export class Catalog {
   }
 
   /** How to give a column the type for encrypted values. TypeORM would do it by dropping the column. */
-  retypingOf({ entityMetadata, databaseName, isNullable, type }: ColumnMetadata): string {
+  retypingOf({ entityMetadata, databaseName, isNullable, type, charset, collation }: ColumnMetadata): string {
     const declaration = `@Column('${JSON_TYPES.includes(type) ? 'simple-json' : 'text'}')`;
     const statement = this.dialect.widen(tableAt(entityMetadata.tablePath), databaseName, isNullable);
     if (!statement) return `Declare it as ${declaration}.`;
+    // MySQL would give the column its table's character set, which may not hold its text.
+    const encoding = collation ? ` COLLATE ${collation}` : charset ? ` CHARACTER SET ${charset}` : '';
+    const kept = this.dialect === mysql ? statement.replace(/(?: NOT NULL)?$/, `${encoding}$&`) : statement;
     return (
       "TypeORM changes a column's type by dropping the column and its data, so if the column exists, change it " +
-      `yourself before you declare it as ${declaration}. Run: ${statement}`
+      `yourself before you declare it as ${declaration}. Run: ${kept}`
     );
   }
 

@@ -91,6 +91,8 @@ export interface ColumnMetadata {
   length: string;
   default?: unknown;
   asExpression?: string;
+  charset?: string;
+  collation?: string;
   isArray: boolean;
   isPrimary: boolean;
   isGenerated: boolean;

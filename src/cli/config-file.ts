@@ -1,7 +1,7 @@
 // Finds and loads sealpack.config.mjs, which is the application's own code.
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Command } from 'commander';
 import { SealpackError, usageError } from '../base/errors.js';
@@ -13,7 +13,7 @@ export interface ConfigOptions {
   config?: string;
 }
 
-const NAMES = ['mjs', 'js', 'cjs', 'ts', 'mts'].map((extension) => `sealpack.config.${extension}`);
+const NAMES = ['mjs', 'js', 'cjs', 'ts', 'mts', 'cts'].map((extension) => `sealpack.config.${extension}`);
 // Some clients try to connect for ever.
 const LOAD_TIMEOUT_MS = 60_000;
 
@@ -77,6 +77,24 @@ export async function loadConfig(options: ConfigOptions): Promise<Config | undef
     const { code, message = error } = Object(error) as NodeJS.ErrnoException;
     throw Object.assign(new Error(`${file}: ${String(message || code)}`), { code });
   }
+}
+
+/** For a command that destroys a key. Being in the wrong folder must not pass for having no file, and skip the count. */
+export async function loadConfigForRemoval(
+  options: ConfigOptions,
+  keyring = '.',
+): Promise<Config | undefined> {
+  const config = await loadConfig(options);
+  const other = config ? undefined : (fileAtOrAbove(resolve()) ?? fileAtOrAbove(resolve(keyring)));
+  if (other === undefined) return config;
+  throw usageError(
+    `There is ${other}. Run this in that folder, or choose a file with --config. --force skips the count.`,
+  );
+}
+
+function fileAtOrAbove(folder: string): string | undefined {
+  const file = NAMES.map((name) => join(folder, name)).find((path) => existsSync(path));
+  return file ?? (dirname(folder) === folder ? undefined : fileAtOrAbove(dirname(folder)));
 }
 
 export async function requireConfig(options: ConfigOptions): Promise<Config> {

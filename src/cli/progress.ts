@@ -5,6 +5,7 @@ export class Progress {
   readonly #total: number;
   readonly #quiet: boolean;
   #shownAt = 0;
+  #hasShownEnd = false;
 
   constructor(total: number, { json }: OutputOptions) {
     this.#total = total;
@@ -13,8 +14,10 @@ export class Progress {
 
   show(done: number): void {
     const { isTTY } = process.stderr;
-    if (this.#quiet || (done < this.#total && Date.now() - this.#shownAt < (isTTY ? 100 : 5000))) return;
+    const isFirstEnd = done >= this.#total && !this.#hasShownEnd;
+    if (this.#quiet || (!isFirstEnd && Date.now() - this.#shownAt < (isTTY ? 100 : 5000))) return;
     this.#shownAt = Date.now();
+    this.#hasShownEnd ||= isFirstEnd;
     const filled = Math.round(30 * Math.min(1, done / (this.#total || 1)));
     const line = `[${'#'.repeat(filled).padEnd(30, '.')}] ${done}/${this.#total}`;
     process.stderr.write(isTTY ? `\r\x1b[K${line}` : `${line}\n`);

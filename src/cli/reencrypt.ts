@@ -4,6 +4,7 @@ import { reencrypt } from '../config/reencrypt.js';
 import { type ConfigOptions, addConfigOption, requireConfig } from './config-file.js';
 import { keyListOf, keyringText } from './key-options.js';
 import { EXIT, type OutputOptions, print, printError, printNotice, printProblems } from './output.js';
+import { emptyHint } from './status.js';
 import { Progress, interruption } from './progress.js';
 import { announceTarget } from './rotation-report.js';
 
@@ -28,6 +29,8 @@ async function run(options: Options): Promise<void> {
     const message = `The plaintext in ${place} was left as it is. To encrypt it, give the column readPlaintext and, if it is a tenant's, a where.`;
     printNotice(options, 'SEALPACK_PLAINTEXT_LEFT', message, { place });
   }
+  if (result.empty.length > 0)
+    printNotice(options, 'SEALPACK_NO_RECORDS', emptyHint(result.empty), { places: result.empty });
   printProblems(options, result.problems);
   const { ok, scanned, rotated, sealed, decrypted, failed } = result;
   const figures = [

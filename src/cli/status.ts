@@ -1,10 +1,11 @@
 import type { Command } from 'commander';
 import { escapeControls, quote } from '../base/errors.js';
 import { NO_TERM, PLAINTEXT, UNKNOWN_TERM } from '../columns/usage.js';
-import { type Usage, countIn } from '../config/census.js';
 import { keyringSourceOf } from '../config/config.js';
-import { type KeyStatus, type Status, status } from '../config/status.js';
-import { UNREADABLE, totalOf } from '../store/rotation.js';
+import { someOf } from '../config/places.js';
+import { type KeyStatus, type PlaceStatus, type Status, status } from '../config/status.js';
+import { UNQUOTED_HINT } from '../keys/keyring-text.js';
+import { UNREADABLE, type Usage, countIn, sumOf, totalOf } from '../store/rotation.js';
 import { type ConfigOptions, addConfigOption, requireConfig } from './config-file.js';
 import { type OutputOptions, counted, print, printProblems } from './output.js';
 
@@ -53,18 +54,11 @@ function tableOf(report: Status, kind: Kind): string[] {
     rows.push([name, ofTenants.map((place) => place[kind]!)]);
   }
 
-  const sums = rows.map(([, usages]) => {
-    const sum = new Map<string, number>();
-    for (const [id, count] of usages.flatMap((usage) => Object.entries(usage))) {
-      const heading = headings.get(id) ?? OTHER;
-      sum.set(heading, (sum.get(heading) ?? 0) + count);
-    }
-    return sum;
-  });
+  const sums = rows.map(([, usages]) => sumOf(usages, (id) => headings.get(id) ?? OTHER));
   const extras = [TENANTS_CURRENT, TENANTS_OLD, OTHER, ...LABELS.values()];
   const columns = [
     ...report[kind].map(({ id }) => headings.get(id)!),
-    ...extras.filter((heading) => sums.some((sum) => sum.has(heading))),
+    ...extras.filter((heading) => sums.some((sum) => heading in sum)),
   ];
   const [top, bottom] = [0, 1].map((line) => columns.map((heading) => heading.split('\n')[line]!));
   return [
@@ -73,7 +67,7 @@ function tableOf(report: Status, kind: Kind): string[] {
       ['', ...bottom!],
       ...rows.map(([name], index) => [
         `  ${name}`,
-        ...columns.map((heading) => sums[index]!.get(heading)?.toLocaleString('en') ?? '-'),
+        ...columns.map((heading) => sums[index]![heading]?.toLocaleString('en') ?? '-'),
       ]),
     ]),
     '',
@@ -86,55 +80,52 @@ function shellWord(text: string): string {
   return text.startsWith('-') ? `-- ${word}` : word;
 }
 
-function some(names: string[]): string {
-  return names.length > 3 ? `${names.slice(0, 3).join(', ')} and ${names.length - 3} more` : names.join(', ');
+export function emptyHint(places: string[]): string {
+  return `Nothing is in ${someOf(places, 3)}. If that is a surprise, check which database the file connects to.`;
 }
 
 /** What needs the operator's attention, other than an old key. */
-function findings({ places, keys, tenants }: Status): string[] {
+function findings({ places, keys, tenants }: Status, inVariable: boolean): string[] {
+  const lines: string[] = [];
+  const namesOf = (test: (place: PlaceStatus) => boolean): string[] =>
+    places.filter(test).map(({ name }) => name);
+  const having = (label: string): string[] =>
+    namesOf((place) => countIn(place.keys, label) + countIn(place.searchKeys, label) > 0);
+  function note(names: string[], before: string, after: string): void {
+    if (names.length > 0) lines.push(`${before} ${someOf(names, 3)}${after}`);
+  }
+
+  const empty = namesOf((place) => place.tenant === undefined && totalOf(place.keys) === 0);
+  if (empty.length > 0) lines.push(emptyHint(empty));
+  note(
+    namesOf(({ listed }) => !listed),
+    'Add',
+    ' to the configuration, or `sealpack reencrypt` leaves it out.',
+  );
   const known = new Set([...keys, ...tenants.flatMap((tenant) => tenant.keys)].map(({ id }) => id));
-  const others = places
-    .filter(({ listed }) => listed)
-    .flatMap((place) => Object.keys(place.keys).filter((id) => !known.has(id) && !LABELS.has(id)));
-  const having = (label: string, ...kinds: Kind[]): string[] =>
-    places.filter((place) => kinds.some((kind) => countIn(place[kind], label) > 0)).map(({ name }) => name);
-  const line = (names: string[], text: (list: string) => string): string[] =>
-    names.length > 0 ? [text(some(names))] : [];
-  return [
-    ...line(
-      places
-        .filter((place) => place.tenant === undefined && totalOf(place.keys) === 0)
-        .map(({ name }) => name),
-      (list) => `Nothing is in ${list}. If that is a surprise, check which database the file connects to.`,
-    ),
-    ...line(
-      places.filter(({ listed }) => !listed).map(({ name }) => name),
-      (list) => `Add ${list} to the configuration, or \`sealpack reencrypt\` leaves it out.`,
-    ),
-    ...line(
-      [...new Set(others)],
-      (list) => `The other keys are ${list}. They belong to another keyring, or are missing from this one.`,
-    ),
-    ...line(
-      having(PLAINTEXT, 'keys'),
-      (list) => `There is plaintext in ${list}. To encrypt it, set readPlaintext and re-encrypt.`,
-    ),
-    ...line(
-      having(NO_TERM, 'searchKeys'),
-      (list) =>
-        `Some values in ${list} have no blind index, so no search finds them: run \`sealpack reencrypt\`.`,
-    ),
-    ...line(
-      having(UNKNOWN_TERM, 'searchKeys'),
-      (list) =>
-        `The search keys did not make some blind indexes in ${list}. If the keys are right, run \`sealpack reencrypt --reindex\`.`,
-    ),
-    ...line(
-      having(UNREADABLE, 'keys', 'searchKeys'),
-      (list) =>
-        `Unreadable values in ${list} may need any key: restore or delete them. \`sealpack reencrypt\` names each.`,
-    ),
-  ];
+  const found = Object.keys(sumOf(places.filter(({ listed }) => listed).map((place) => place.keys)));
+  note(
+    found.filter((id) => !known.has(id) && !LABELS.has(id)),
+    'The other keys are',
+    `. They belong to another keyring, or are missing from this one.${inVariable ? ` ${UNQUOTED_HINT}.` : ''}`,
+  );
+  note(having(PLAINTEXT), 'There is plaintext in', '. To encrypt it, set readPlaintext and re-encrypt.');
+  note(
+    having(NO_TERM),
+    'Some values in',
+    ' have no blind index, so no search finds them: run `sealpack reencrypt`.',
+  );
+  note(
+    having(UNKNOWN_TERM),
+    'The search keys did not make some blind indexes in',
+    '. If the keys are right, run `sealpack reencrypt --reindex`.',
+  );
+  note(
+    having(UNREADABLE),
+    'Unreadable values in',
+    ' may need any key: restore or delete them. `sealpack reencrypt` names each.',
+  );
+  return lines;
 }
 
 /** `printFlag` is " --print" for a keyring in a variable. */
@@ -174,12 +165,13 @@ function nextSteps(report: Status, printFlag: string): string[] {
 async function showStatus(options: ConfigOptions & OutputOptions): Promise<void> {
   const config = await requireConfig(options);
   const report = await status(config);
-  const next = nextSteps(report, keyringSourceOf(config).file === undefined ? ' --print' : '');
+  const inVariable = keyringSourceOf(config).file === undefined;
+  const next = nextSteps(report, inVariable ? ' --print' : '');
   print(options, { ...report, next }, [
     ...tableOf(report, 'keys'),
     ...tableOf(report, 'searchKeys'),
     'No count sees cookies, files or backups. Keep a key for as long as those need it.',
-    ...findings(report),
+    ...findings(report, inVariable),
     '',
     ...next,
   ]);

@@ -9,7 +9,7 @@ import {
   TenantKeys,
   type TenantStatus,
 } from '../tenants/tenant-keys.js';
-import { type ConfigOptions, addConfigOption, loadConfig } from './config-file.js';
+import { type ConfigOptions, addConfigOption, loadConfig, loadConfigForRemoval } from './config-file.js';
 import { confirmByTyping } from './confirm.js';
 import { type KeyOptions, addSealingOptions, keyringPath, loadKeys } from './key-options.js';
 import { type OutputOptions, commandError, print } from './output.js';
@@ -93,7 +93,9 @@ function rotate(tenant: string, url: string | undefined, options: Options): Prom
 function retire(tenant: string, keyId: string, url: string | undefined, options: Options): Promise<void> {
   return withTenant(tenant, url, options, async (tenants, status, loaded) => {
     checkPresent(status);
-    const config = options.force ? undefined : (loaded ?? (await loadConfig(options)));
+    const config = options.force
+      ? undefined
+      : (loaded ?? (await loadConfigForRemoval(options, keyringPath(options))));
     if (config) await checkRetirement(config, tenants, tenant, keyId);
     else if (!options.force) checkNotCached(status, keyId, tenants.cacheFor);
     await tenants.retire(tenant, keyId);

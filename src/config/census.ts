@@ -7,14 +7,19 @@ import { askProvider } from '../keys/key-source.js';
 import type { Key } from '../keys/key.js';
 import type { Keyring } from '../keys/keyring.js';
 import { Serializer } from '../serializer.js';
-import { countNamespaces } from '../store/rotation.js';
+import { type Usage, countNamespaces, totalOf } from '../store/rotation.js';
 import { isTenantKeyId } from '../tenants/record.js';
 import type { TenantStatus } from '../tenants/tenant-keys.js';
 import type { ColumnEntry, Config, LoadedKeyring } from './config.js';
-import { type ColumnPlace, type Owner, type Place, Places, type Problem, problemOf } from './places.js';
-
-/** Records by key id, or by a label in parentheses, such as `(unreadable)`. */
-export type Usage = Record<string, number>;
+import {
+  type ColumnPlace,
+  EVERY_ROW,
+  type Owner,
+  type Place,
+  Places,
+  type Problem,
+  problemOf,
+} from './places.js';
 
 export interface SearchCount {
   usage: Usage;
@@ -23,7 +28,7 @@ export interface SearchCount {
 
 export interface Count {
   name: string;
-  /** Undefined for a namespace that was found beside the listed ones. */
+  /** Undefined for a namespace, or rows of a column, that were found beside the listed ones. */
   place: Place | undefined;
   usage: Usage;
   /** True if the place encrypts with the current key of the configuration's keyring. */
@@ -48,12 +53,11 @@ export async function waitUntilSettled({ currentSince }: LoadedKeyring, signal?:
   if (left > 0) await (signal ? unlessAborted(signal, sleep(left)) : sleep(left));
 }
 
-export function countIn(usage: Usage | undefined, id: string): number {
-  return usage && Object.hasOwn(usage, id) ? usage[id]! : 0;
-}
-
-export function locationOf(entry: ColumnEntry): ColumnLocation {
-  const { sealed: _sealed, bindRows: _bindRows, removeTerms: _removeTerms, ...location } = entry;
+function locationOf({
+  bindRows: _bindRows,
+  removeTerms: _removeTerms,
+  ...location
+}: ColumnEntry): ColumnLocation {
   return location;
 }
 
@@ -106,50 +110,79 @@ async function countSearchKeys({ entry, searchKeys, owners }: ColumnPlace): Prom
   });
 }
 
-/** It reads each database once, however many places are in it, and changes nothing. */
+function countColumn({ entry, owners }: ColumnPlace, where = entry.where): Promise<Usage> {
+  return owners[0].run(() => entry.sealed.keyUsage({ ...locationOf(entry), where }));
+}
+
+/** Counts the whole of each backend and column that has a listed place, so that what is left out is seen too. */
 export async function takeCensus(config: Config, keyring: Keyring, signal?: AbortSignal): Promise<Census> {
   keyring.currentKey();
   const places = await Places.of(config, signal);
   const { groups, columns, tenants, problems } = places;
   const counts: Count[] = [];
-  async function add(place: Place, count: () => Promise<Pick<Count, 'usage' | 'search'>>): Promise<void> {
+  // Both are named by their namespace or column, whichever client reached it.
+  const listedIds = new Set<string>();
+  const found: [string, Usage][] = [];
+  async function add(
+    subject: string,
+    place: Place,
+    count: () => Promise<Pick<Count, 'usage' | 'search'>>,
+  ): Promise<void> {
     signal?.throwIfAborted();
     await places.attempt(place.name, async () => {
       let usesKeyring = false;
       for (const owner of place.owners) if (await hasKeyring(owner, keyring)) usesKeyring = true;
-      counts.push({ name: place.name, place, usesKeyring, ...(await count()) });
+      const result = await count();
+      counts.push({ name: place.name, place, usesKeyring, ...result });
+      for (const id of Object.keys(result.usage)) listedIds.add(`${id} in ${subject}`);
     });
   }
 
-  // Two clients may reach one database, so a namespace that any of them lists is not a forgotten one.
-  const listed = new Set([...groups].flatMap((group) => [...group.places.keys()]));
-  const unlisted: Count[] = [];
   for (const group of groups) {
-    const isWanted = (namespace: string): boolean => group.places.has(namespace) || !listed.has(namespace);
-    let found: Map<string, Usage>;
-    try {
-      found = await countNamespaces(group.backend, { named: group.places.keys(), isWanted, signal });
-    } catch (error) {
+    const usages = await countNamespaces(group.backend, group.places.keys(), signal).catch((error) => {
       signal?.throwIfAborted();
       for (const { name } of group.places.values()) problems.push(problemOf(name, error));
-      continue;
-    }
-    for (const [namespace, usage] of found) {
-      const place = group.places.get(namespace);
-      if (place) await add(place, async () => ({ usage }));
-      else unlisted.push({ name: `unlisted store ${quote(namespace)}`, place, usage, usesKeyring: false });
+    });
+    for (const [namespace, usage] of usages ?? []) {
+      const [subject, place] = [`store ${quote(namespace)}`, group.places.get(namespace)];
+      if (place) await add(subject, place, async () => ({ usage }));
+      else found.push([subject, usage]);
     }
   }
-  for (const place of columns) {
-    await add(place, async () => ({
-      usage: await place.owners[0].run(() => place.entry.sealed.keyUsage(locationOf(place.entry))),
-      search: await countSearchKeys(place),
-    }));
+  for (const { name, places: parts } of columns) {
+    const subject = `rows of ${name}`;
+    for (const place of parts.values())
+      await add(subject, place, async () => ({
+        usage: await countColumn(place),
+        search: await countSearchKeys(place),
+      }));
+    if (parts.has(EVERY_ROW) || problems.length > 0) continue;
+    await places.attempt(name, async () =>
+      found.push([subject, await countColumn([...parts.values()][0]!, {})]),
+    );
+  }
+  // What was found may be the listed records again. It is certainly not, under a key that those do not have.
+  for (const [subject, usage] of found) {
+    const rest = Object.entries(usage).filter(([id]) => !listedIds.has(`${id} in ${subject}`));
+    counts.push({
+      name: `unlisted ${subject}`,
+      place: undefined,
+      usage: Object.fromEntries(rest),
+      usesKeyring: false,
+    });
   }
 
-  const census = { keyring, counts: [...counts, ...unlisted], tenants, problems };
-  if (problems.length === 0) problems.push(...gapsIn(census.counts, places.hasKeyStore));
-  return census;
+  if (problems.length === 0) problems.push(...gapsIn(counts, places.hasKeyStore));
+  return { keyring, counts, tenants, problems };
+}
+
+/** The names of the application's own places in which nothing was found, as in a wrong database. */
+export function emptyPlaces({ counts }: Census): string[] {
+  return counts
+    .filter(
+      ({ place, usage }) => place?.owners.some(({ tenant }) => tenant === undefined) && totalOf(usage) === 0,
+    )
+    .map(({ name }) => name);
 }
 
 /** Signs that the configuration does not describe the application, although each of its places could be counted. */

@@ -47,11 +47,24 @@ export interface StoreGroup {
   places: Map<string, StorePlace>;
 }
 
+/** The listed parts of one column, by their `where`. */
+export interface ColumnGroup {
+  name: string;
+  places: Map<string, ColumnPlace>;
+}
+
+export const EVERY_ROW = '[]';
 const KEY_STORE = 'tenant key store';
 
 export function problemOf(place: string, error: unknown): Problem {
   const { code = 'ERR_UNKNOWN', message = error } = Object(error) as { code?: unknown; message?: unknown };
   return { place, code: String(code), message: escapeControls(String(message)) };
+}
+
+/** The first few, and how many more there are. */
+export function someOf(items: readonly string[], most: number, separator = ', '): string {
+  const shown = items.slice(0, most).join(separator);
+  return items.length > most ? `${shown} and ${items.length - most} more` : shown;
 }
 
 /** Finds a value by an object and a name, such as a client and its table. */
@@ -69,12 +82,12 @@ class PairMap<T> {
 /** Every place of a configuration. What cannot be listed becomes a problem, and does not hide the rest. */
 export class Places {
   readonly groups = new Set<StoreGroup>();
-  readonly columns: ColumnPlace[] = [];
+  readonly columns = new Set<ColumnGroup>();
   readonly tenants = new Map<string, TenantStatus>();
   readonly problems: Problem[] = [];
   hasKeyStore = false;
   readonly #groupBySource = new PairMap<StoreGroup>();
-  readonly #columnByLocation = new PairMap<ColumnPlace>();
+  readonly #columnByLocation = new PairMap<ColumnGroup>();
 
   static async of({ stores, columns, tenants }: Config, signal?: AbortSignal): Promise<Places> {
     const places = new Places();
@@ -85,7 +98,7 @@ export class Places {
       await places.attempt('tenants.list', () => places.#addTenants(tenants, signal));
     }
     signal?.throwIfAborted();
-    if (places.groups.size + places.columns.length + places.problems.length === 0) throw noPlaces();
+    if (places.groups.size + places.columns.size + places.problems.length === 0) throw noPlaces();
     return places;
   }
 
@@ -134,15 +147,18 @@ export class Places {
     );
     const { sealed, db, schema, table, column, where = {} } = entry;
     const { serializer, searchKeys } = sealed.keysInUse();
-    const name = `column ${quote([schema ?? [], table, column].flat().join('.'))}${suffixFor(owner.tenant)}`;
-    const place: ColumnPlace = { name, entry, searchKeys, owners: [{ ...owner, serializer }] };
-    const rows = JSON.stringify([schema, table, column, Object.entries(where).map(String)]);
-    if (this.#columnByLocation.claim(db, rows, place) !== place) {
+    const label = `column ${quote([schema ?? [], table, column].flat().join('.'))}`;
+    const name = label + suffixFor(owner.tenant);
+    const location = JSON.stringify([schema, table, column]);
+    const group = this.#columnByLocation.claim(db, location, { name: label, places: new Map() });
+    const rows = JSON.stringify(Object.entries(where).map(String));
+    if (group.places.has(rows)) {
       throw usageError(
         `The rows of ${name} are listed twice. If tenants share the table, give each its own where, such as { tenant_id: name }.`,
       );
     }
-    this.columns.push(place);
+    group.places.set(rows, { name, entry, searchKeys, owners: [{ ...owner, serializer }] });
+    this.columns.add(group);
   }
 
   async #addTenants(config: TenantsConfig, signal: AbortSignal | undefined): Promise<void> {

@@ -3,9 +3,9 @@ import { checkFunction, checkOptionNames } from '../base/option-checks.js';
 import { notify } from '../base/reporting.js';
 import type { MigrationProgress } from '../columns/index.js';
 import { PLAINTEXT, UNKNOWN_TERM } from '../columns/usage.js';
-import { rotateAll, totalOf } from '../store/rotation.js';
+import { countIn, rotateAll, totalOf } from '../store/rotation.js';
 import { isTenantKeyId, markOf } from '../tenants/record.js';
-import { type Census, type Count, countIn, takeCensus, waitUntilSettled } from './census.js';
+import { type Census, type Count, emptyPlaces, takeCensus, waitUntilSettled } from './census.js';
 import { type Config, defineConfig, keyringSourceOf, loadKeyring } from './config.js';
 import { type ColumnPlace, type Problem, type StorePlace, problemOf } from './places.js';
 
@@ -46,6 +46,8 @@ export interface ReencryptResult extends ReencryptProgress {
   problems: Problem[];
   /** The columns whose plaintext was left as it is. */
   plaintextIn: string[];
+  /** The places, other than tenants', that hold nothing. The configuration may connect to a wrong database. */
+  empty: string[];
 }
 
 type Done = Partial<MigrationProgress & ReencryptProgress>;
@@ -89,7 +91,13 @@ class Reencryption {
       }
     }
     const ok = problems.length === 0 && this.#progress.failed === 0;
-    return { ok, ...this.#progress, problems, plaintextIn: this.#plaintextIn };
+    return {
+      ok,
+      ...this.#progress,
+      problems,
+      plaintextIn: this.#plaintextIn,
+      empty: emptyPlaces(this.census),
+    };
   }
 
   /** A listener for one step, whose figures start at zero. */

@@ -3,11 +3,12 @@ import { equalBytes } from '@noble/ciphers/utils.js';
 import { SealpackError, quote, usageError } from '../base/errors.js';
 import { UNKNOWN_TERM } from '../columns/usage.js';
 import type { Key } from '../keys/key.js';
-import { UNREADABLE } from '../store/rotation.js';
+import { UNREADABLE, countIn } from '../store/rotation.js';
 import { mayStillWrite, noSuchKey } from '../tenants/record.js';
 import type { TenantKeys, TenantStatus } from '../tenants/tenant-keys.js';
-import { type Census, type Count, countIn, currentIdIfHeld, takeCensus, waitUntilSettled } from './census.js';
+import { type Census, type Count, currentIdIfHeld, takeCensus, waitUntilSettled } from './census.js';
 import { type Config, type LoadedKeyring, defineConfig, keyringSourceOf, loadKeyring } from './config.js';
+import { someOf } from './places.js';
 
 const MAX_REASONS_SHOWN = 5;
 
@@ -54,23 +55,36 @@ async function reasonsFromOwners({ counts }: Census, key: Key, tenant?: string):
       if (currentId !== undefined) isHeld = true;
     }
   }
-  return isHeld ? [] : ['no listed place has this key, so the configuration does not say where it is used'];
+  return isHeld ? [] : ['no listed place has this key, so add the places that use it to the configuration'];
 }
 
-function inUse(id: string, reasons: string[]): SealpackError {
-  const more = reasons.length - MAX_REASONS_SHOWN;
-  const shown = [...reasons.slice(0, MAX_REASONS_SHOWN), ...(more > 0 ? [`and ${more} more`] : [])];
+function inUse(
+  id: string,
+  reasons: string[],
+  advice = '"sealpack status" shows the next step.',
+): SealpackError {
+  const shown = someOf(reasons, MAX_REASONS_SHOWN, '; ');
   return new SealpackError(
     'ERR_KEY_IN_USE',
-    `Key ${id} was kept, because it may still be in use: ${shown.join('; ')}. "sealpack status" shows the next step.`,
+    `Key ${id} was kept, because it may still be in use: ${shown}. ${advice}`,
   );
 }
 
-async function checkUnused(census: Census, key: Key, tenant?: string): Promise<void> {
+/** `ids` are those of the key's own keyring. */
+async function checkUnused(census: Census, key: Key, ids: readonly string[], tenant?: string): Promise<void> {
   const reasons = reasonsToKeep(census, key);
   if (reasons.length === 0 && !isSameKey(census.keyring.keyById(key.id), key))
     reasons.push(...(await reasonsFromOwners(census, key, tenant)));
   if (reasons.length > 0) throw inUse(key.id, reasons);
+  // A wrong database looks just like a finished rotation, except that the newer keys have no records in it either.
+  const isEvidence = ({ usage, search }: Count): boolean =>
+    ids.some((id) => countIn(usage, id) + countIn(search?.usage, id) > 0);
+  if (census.counts.some(isEvidence)) return;
+  throw inUse(
+    key.id,
+    ['nothing was found under any key of its keyring'],
+    'Check which databases the configuration connects to. If they are rightly empty, give --force.',
+  );
 }
 
 /**
@@ -81,11 +95,11 @@ export async function checkRemoval(
   config: Config,
   id: string,
   edited: LoadedKeyring,
-  main: LoadedKeyring,
+  main = edited,
 ): Promise<number> {
   await waitUntilSettled(edited);
   const census = await takeCensus(config, main.keyring);
-  await checkUnused(census, edited.keyring.keyById(id)!);
+  await checkUnused(census, edited.keyring.keyById(id)!, edited.keyring.ids);
   return census.counts.filter(({ place }) => place).length;
 }
 
@@ -112,7 +126,8 @@ export async function checkRetirement(
 ): Promise<void> {
   const status = await tenants.status(tenant);
   const { keys, searchKeys } = status;
-  const listed = [...keys, ...searchKeys].find((key) => key.id === id);
+  const all = [...keys, ...searchKeys];
+  const listed = all.find((key) => key.id === id);
   if (!listed) throw noSuchKey(id);
   if (listed.writes) throw inUse(id, [`it is a current key of tenant ${quote(tenant)}`]);
   // Asked before the count, so that nothing is written under the key behind the scan.
@@ -121,7 +136,12 @@ export async function checkRetirement(
     id,
   );
   const { keyring } = await loadKeyring(keyringSourceOf(config));
-  await checkUnused(await takeCensus(config, keyring), key!, tenant);
+  await checkUnused(
+    await takeCensus(config, keyring),
+    key!,
+    all.map((each) => each.id),
+    tenant,
+  );
 }
 
 /** Like `TenantKeys.retire`, but it counts every place first, and throws ERR_KEY_IN_USE if one may need the key. */

@@ -1,8 +1,8 @@
 import { checkOptionNames } from '../base/option-checks.js';
-import { UNREADABLE } from '../store/rotation.js';
+import { UNREADABLE, type Usage, countIn, sumOf } from '../store/rotation.js';
 import { isTenantKeyId } from '../tenants/record.js';
 import type { TenantKeyStatus, TenantStatus } from '../tenants/tenant-keys.js';
-import { type Census, type Count, type Usage, countIn, takeCensus } from './census.js';
+import { type Census, type Count, takeCensus } from './census.js';
 import { type Config, defineConfig, keyringSourceOf, loadKeyring } from './config.js';
 import type { Problem } from './places.js';
 import { mayBeCached, reasonsToKeep, unidentifiedIndexes } from './removal.js';
@@ -20,7 +20,7 @@ export interface PlaceStatus {
   name: string;
   /** The tenant that has this place to itself. */
   tenant?: string;
-  /** False for a namespace that the configuration leaves out, although it holds records under these keys. */
+  /** False for a namespace or rows that the configuration leaves out, although they hold records under these keys. */
   listed: boolean;
   /** Records by key id, and under `(plaintext)` and `(unreadable)`. */
   keys: Usage;
@@ -56,19 +56,12 @@ export async function status(config: Config, options: { signal?: AbortSignal } =
   return statusOf(await takeCensus(config, keyring, options.signal), config.tenants?.keys.cacheFor ?? 0);
 }
 
-function totalsOf(usages: (Usage | undefined)[]): Map<string, number> {
-  const totals = new Map<string, number>();
-  for (const usage of usages)
-    for (const [id, count] of Object.entries(usage ?? {})) totals.set(id, (totals.get(id) ?? 0) + count);
-  return totals;
-}
-
 function keyStatus(
   id: string,
-  totals: Map<string, number>,
+  totals: Usage,
   { isCurrent, isStaged, mayBeUsed }: Record<'isCurrent' | 'isStaged' | 'mayBeUsed', boolean>,
 ): KeyStatus {
-  const records = totals.get(id) ?? 0;
+  const records = countIn(totals, id);
   if (isCurrent) return { id, state: 'current', records };
   if (isStaged) return { id, state: 'staged', records };
   return { id, state: records > 0 || mayBeUsed ? 'in-use' : 'unused', records };
@@ -76,10 +69,10 @@ function keyStatus(
 
 function statusOf(census: Census, cacheFor: number): Status {
   const { keyring, counts, problems } = census;
-  const records = totalsOf(counts.map(({ usage }) => usage));
-  const indexes = totalsOf(counts.map(({ search }) => search?.usage));
+  const records = sumOf(counts.map(({ usage }) => usage));
+  const indexes = sumOf(counts.map(({ search }) => search?.usage));
   const isInDoubt =
-    problems.length > 0 || records.has(UNREADABLE) || counts.some((count) => unidentifiedIndexes(count) > 0);
+    problems.length > 0 || UNREADABLE in records || counts.some((count) => unidentifiedIndexes(count) > 0);
 
   const keys = keyring.ids.map((id) =>
     keyStatus(id, records, {
@@ -99,7 +92,7 @@ function statusOf(census: Census, cacheFor: number): Status {
   );
 
   const tenants = [...census.tenants].map(([name, tenant]) => {
-    const listOf = (own: TenantKeyStatus[], totals: Map<string, number>): KeyStatus[] =>
+    const listOf = (own: TenantKeyStatus[], totals: Usage): KeyStatus[] =>
       own.map(({ id, writes }, index) =>
         keyStatus(id, totals, {
           isCurrent: writes,

@@ -28,6 +28,9 @@ export interface RotationOptions {
 /** In `keyUsage`, the entries that are no record. No key can have this id. */
 export const UNREADABLE = '(unreadable)';
 
+/** Records by key id, or by a label in parentheses, such as `(unreadable)`. */
+export type Usage = Record<string, number>;
+
 // A few at a time: the application may be using the same connection pool.
 const CONCURRENCY = 50;
 const MAX_BATCH_BYTES = 4_000_000;
@@ -180,7 +183,7 @@ function tally(counts: Map<string, number>, { record }: BackendEntry): void {
 }
 
 /** Needs no key, and asks for none: a record under an erased key counts like any other. */
-export async function countByKey(table: RecordTable, signal?: AbortSignal): Promise<Record<string, number>> {
+export async function countByKey(table: RecordTable, signal?: AbortSignal): Promise<Usage> {
   const counts = new Map<string, number>();
   for await (const page of table.scanWhole()) {
     for (const entry of page) tally(counts, entry);
@@ -189,29 +192,26 @@ export async function countByKey(table: RecordTable, signal?: AbortSignal): Prom
   return Object.fromEntries(counts);
 }
 
-interface NamespaceChoice {
-  /** These are counted even if they are empty, or the backend cannot list its namespaces. */
-  named?: Iterable<string>;
-  isWanted?: (namespace: string) => boolean;
-  signal?: AbortSignal;
-}
-
-/** `countByKey` for the namespaces of a backend, in time that grows with their records and not with their number. */
+/**
+ * `countByKey` for every namespace of a backend, in time that grows with their records and not with their number.
+ * Those that are `named` are counted even if they are empty, or the backend cannot list its namespaces.
+ */
 export async function countNamespaces(
   backend: Backend,
-  { named = [], isWanted = () => true, signal }: NamespaceChoice = {},
-): Promise<Map<string, Record<string, number>>> {
+  named: Iterable<string> = [],
+  signal?: AbortSignal,
+): Promise<Map<string, Usage>> {
   if (!backend.scanAll) {
     const found = backend.namespaces ? await namespacesOf(backend) : [];
-    const usages = new Map<string, Record<string, number>>();
-    for (const namespace of new Set([...named, ...found.filter(isWanted)]))
+    const usages = new Map<string, Usage>();
+    for (const namespace of new Set([...named, ...found]))
       usages.set(namespace, await countByKey(new RecordTable(backend, namespace, undefined), signal));
     return usages;
   }
   const counts = new Map([...named].map((namespace) => [namespace, new Map<string, number>()]));
   try {
     for await (const page of backend.scanAll()) {
-      for (const entry of page.filter(({ namespace }) => isWanted(namespace))) {
+      for (const entry of page) {
         if (!counts.has(entry.namespace)) counts.set(entry.namespace, new Map());
         tally(counts.get(entry.namespace)!, entry);
       }
@@ -224,7 +224,19 @@ export async function countNamespaces(
   return new Map([...counts].map(([namespace, byKey]) => [namespace, Object.fromEntries(byKey)]));
 }
 
-export function totalOf(usage: Record<string, number>): number {
+export function countIn(usage: Usage | undefined, id: string): number {
+  return usage && Object.hasOwn(usage, id) ? usage[id]! : 0;
+}
+
+/** Adds up counts, under each key id or under what `labelOf` makes of it. */
+export function sumOf(usages: (Usage | undefined)[], labelOf = (id: string): string => id): Usage {
+  const sums = new Map<string, number>();
+  for (const [id, count] of usages.flatMap((usage) => Object.entries(usage ?? {})))
+    sums.set(labelOf(id), (sums.get(labelOf(id)) ?? 0) + count);
+  return Object.fromEntries(sums);
+}
+
+export function totalOf(usage: Usage): number {
   return Object.values(usage).reduce((sum, count) => sum + count, 0);
 }
 

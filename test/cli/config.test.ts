@@ -101,6 +101,43 @@ test('the file is heeded beside --keys and --check, and only --force passes over
   expect(ids()).toEqual(['k2']);
 });
 
+test('the wrong working folder does not skip the count', async () => {
+  const { cwd, file, ids } = await project();
+  writeKeyring(file, nextKey, key);
+  const retire = ['tenants', 'retire', 'acme', 'id', `sqlite:${cwd}/app.db`, '--namespace', 'tenant-keys'];
+  for (const [words, folder] of [
+    [['keys', 'remove', 'k1', '--print'], join(cwd, 'node_modules')],
+    [['keys', 'remove', 'k1', '--keys', file], scratchFolder()],
+    [[...retire, '--keys', file], scratchFolder()],
+  ]) {
+    const { status, stderr } = await cli(words, { cwd: folder });
+    expect([status, stderr]).toEqual([
+      2,
+      expect.stringContaining('sealpack.config.mjs. Run this in that folder'),
+    ]);
+  }
+  expect(ids()).toEqual(['k2', 'k1']);
+});
+
+test('status names the likely cause of a key that is missing from the variable', async () => {
+  const { run } = await project();
+  expect((await run('status', { SEALPACK_KEYS: entryOf(nextKey) })).stdout).toMatch(
+    /other keys are k1.* unquoted/,
+  );
+});
+
+test('reencrypt names an empty place, and ends its bar once', async () => {
+  const { write, run } = await project();
+  write(
+    'application.cjs',
+    APPLICATION.replace("[storeOf('sessions')]", "[storeOf('sessions'), storeOf('carts')]"),
+  );
+  const { stderr } = await run('reencrypt');
+  expect(stderr).toContain('Nothing is in store "carts"');
+  write('application.cjs', APPLICATION.replace("['acme']", "['acme', 'new']"));
+  expect((await run('reencrypt')).stderr.match(/4\/4/g)).toHaveLength(1);
+});
+
 test('a keyring that changes during the count is left alone', async () => {
   const { file, write, run, json, ids } = await project();
   writeKeyring(file, nextKey, key);

@@ -129,6 +129,68 @@ describe('a configuration that says too little', () => {
     expect(await refusal(config, 'k1')).toMatch(/unlisted store "sessions" has 1 under it/);
   });
 
+  test('a namespace keeps its key although its name is listed in another database', async () => {
+    const app = await withNewKey();
+    const elsewhere = new SealedStore({
+      serializer: app.serializer,
+      backend: memoryBackend(),
+      namespace: 'sessions',
+    });
+    await elsewhere.set('a', 1);
+    const config = { ...app.config, stores: [elsewhere] };
+    await reencrypt(config);
+    expect(await refusal(config, 'k1')).toMatch(/unlisted store "sessions" has 1 under it/);
+  });
+
+  test('what a second client finds of the listed records is not shown again', async () => {
+    const app = await application();
+    const backend = { ...app.sessions.table.backend, source: undefined };
+    const second = new SealedStore({ serializer: app.serializer, backend, namespace: 'carts' });
+    const { places, keys } = await status({ ...app.config, stores: [app.sessions, second] });
+    expect(places.filter(({ listed }) => !listed)).toEqual([]);
+    expect(keys[0].records).toBe(4);
+  });
+
+  test('rows that no where selects keep their key', async () => {
+    const app = await application();
+    const [{ id }] = (await app.tenants.status('acme')).keys;
+    app.addContact('ACME', await app.phoneOf('acme').sealed.seal('1'));
+    app.addContact(
+      'nobody',
+      await new SealedColumn({ serializer: app.serializer, name: 'contacts.phone' }).seal('2'),
+    );
+    writeKeyring(app.file, nextKey, key);
+    await app.tenants.rotate('acme');
+    await reencrypt(app.config);
+    const reason = 'unlisted rows of column "contacts.phone" has 1 under it';
+    expect(await refusal(app.config, 'k1')).toContain(reason);
+    await expect(retireTenantKey(app.config, 'acme', id)).rejects.toThrow(reason);
+    expect((await status(app.config)).places.at(-1)).toMatchObject({
+      listed: false,
+      keys: { k1: 1, [id]: 1 },
+    });
+  });
+
+  test('a count that finds nothing, as in a wrong database, destroys no key', async () => {
+    const app = await withNewKey();
+    const emptyStore = (serializer) =>
+      new SealedStore({ serializer, backend: memoryBackend(), namespace: 'a' });
+    const config = { keyring: app.file, stores: [emptyStore(app.serializer)] };
+    expect(await reencrypt(config)).toMatchObject({ ok: true, empty: ['store "a"'] });
+    expect(await refusal(config, 'k1')).toMatch(/nothing was found/);
+
+    const [{ id }] = (await app.tenants.status('acme')).keys;
+    await app.tenants.rotate('acme');
+    const tenants = {
+      keys: app.tenants,
+      list: NAMES,
+      stores: (name) => [emptyStore(app.serializerOf(name))],
+    };
+    await expect(retireTenantKey({ keyring: app.file, tenants }, 'acme', id)).rejects.toThrow(
+      /nothing was found/,
+    );
+  });
+
   test("tenants' records show that the tenant key store is missing", async () => {
     const app = await withNewKey();
     const { tenants, ...config } = app.config;

@@ -1,22 +1,17 @@
 import type { Command } from 'commander';
 import { SealpackError, quote, usageError } from '../../base/errors.js';
-import { type Config, keyringSourceOf, loadKeyring } from '../../config/config.js';
+import { keyringSourceOf, loadKeyring } from '../../config/config.js';
 import { checkRemoval } from '../../config/removal.js';
 import { invalidKey } from '../../keys/key.js';
 import { type KeyringEntry, writingEntry } from '../../keys/keyring-text.js';
 import { DEFAULT_TABLE } from '../../store/backends/sql.js';
 import { UNREADABLE, totalOf } from '../../store/rotation.js';
-import { loadConfig } from '../config-file.js';
+import { loadConfig, loadConfigForRemoval } from '../config-file.js';
+import { keyringPath } from '../key-options.js';
 import { urlFrom } from '../database-url.js';
 import { type KeyringText, sameEntries, withoutEntry } from './keyring-edits.js';
 import { changedMeanwhile } from './keyring-file.js';
-import {
-  type EditOptions,
-  type KeyringTarget,
-  addEditOptions,
-  keyringToEdit,
-  namesKeyring,
-} from './keyring-target.js';
+import { type EditOptions, addEditOptions, keyringToEdit, namesKeyring } from './keyring-target.js';
 import { counted, print, printNotice } from '../output.js';
 import { isRedisUrl } from '../redis-url.js';
 import { collect } from '../repeated-options.js';
@@ -104,26 +99,20 @@ async function checkStore(place: Place, id: string, keyring: KeyringText, option
   return totalOf(totals);
 }
 
-/** Returns the number of places that it counted. */
-async function checkPlaces(
-  config: Config,
-  id: string,
-  target: KeyringTarget,
-  options: Options,
-): Promise<number> {
-  const edited = await loadKeyring(target, target.text);
-  const main = namesKeyring(options) ? await loadKeyring(keyringSourceOf(config)) : edited;
-  return checkRemoval(config, id, edited, main);
-}
-
 async function remove(id: string, options: Options): Promise<void> {
   const { force } = options;
-  const config = force && namesKeyring(options) ? undefined : await loadConfig(options);
+  let config;
+  if (!force) config = await loadConfigForRemoval(options, keyringPath(options));
+  else if (!namesKeyring(options)) config = await loadConfig(options);
   const stores = force ? [] : placesToCheck(options);
   const target = keyringToEdit(options, config);
   // A mistyped id should not cost a scan.
   removable(target, id);
-  const places = config && !force ? await checkPlaces(config, id, target, options) : 0;
+  let places = 0;
+  if (config && !force) {
+    const main = namesKeyring(options) ? await loadKeyring(keyringSourceOf(config)) : undefined;
+    places = await checkRemoval(config, id, await loadKeyring(target, target.text), main);
+  }
   let records = 0;
   for (const store of stores) records += await checkStore(store, id, target, options);
   const value = await target.edit((keyring) => {

@@ -1,7 +1,8 @@
 // Which keys a store's records are under, namespace by namespace. A count is whole, or it throws.
 import { quote } from '../../base/errors.js';
+import { someOf } from '../../config/places.js';
 import type { Backend } from '../../store/backend.js';
-import { countByKey, countNamespaces } from '../../store/rotation.js';
+import { type Usage, countByKey, countNamespaces, sumOf } from '../../store/rotation.js';
 import { RecordTable, namespacesOf } from '../../store/record-table.js';
 import { type OutputOptions, printNotice } from '../output.js';
 import type { OtherPrefixes, StoreOptions } from '../store-url.js';
@@ -10,7 +11,7 @@ export interface NamespaceCount {
   namespace: string;
   /** Only for a Redis key prefix that the operator did not name. */
   keyPrefix?: string;
-  usage: Record<string, number>;
+  usage: Usage;
 }
 
 export type Census = NamespaceCount[];
@@ -39,12 +40,8 @@ export async function censusOfAll(
   return census;
 }
 
-export function totalsOf(census: Census): Record<string, number> {
-  const totals = new Map<string, number>();
-  for (const { usage } of census) {
-    for (const [id, count] of Object.entries(usage)) totals.set(id, (totals.get(id) ?? 0) + count);
-  }
-  return Object.fromEntries(totals);
+export function totalsOf(census: Census): Usage {
+  return sumOf(census.map(({ usage }) => usage));
 }
 
 export function placeOf({ namespace, keyPrefix }: NamespaceCount): string {
@@ -54,8 +51,7 @@ export function placeOf({ namespace, keyPrefix }: NamespaceCount): string {
 }
 
 function listed(names: readonly string[]): string {
-  const shown = names.slice(0, MAX_NAMES_SHOWN).map(quote).join(', ');
-  return names.length > MAX_NAMES_SHOWN ? `${shown} and ${names.length - MAX_NAMES_SHOWN} more` : shown;
+  return someOf(names.map(quote), MAX_NAMES_SHOWN);
 }
 
 function otherPrefixesHint(keyPrefixes: readonly string[]): string {

@@ -2,12 +2,14 @@
 import { statSync } from 'node:fs';
 import { type Command, Option } from 'commander';
 import { usageError } from '../base/errors.js';
+import { keyringSourceOf } from '../config/config.js';
 import { SUITES, type SuiteName } from '../crypto/suites.js';
 import type { KeyProvider, KeyWrapper } from '../keys/key.js';
 import { UNQUOTED_HINT, decodeText, parseEntries } from '../keys/keyring-text.js';
 import { Keyring } from '../keys/keyring.js';
 import { keyFile, readKeyFile } from '../node/key-file.js';
 import { Serializer } from '../serializer.js';
+import { loadConfig } from './config-file.js';
 import { wrapOption, wrapperFrom } from './wrapper-option.js';
 
 export interface KeyOptions {
@@ -92,6 +94,17 @@ export async function openKeyring(text: string, wrapper: KeyWrapper | undefined)
 
 export function keyringFrom(options: KeyOptions, variable = KEYS_VARIABLE): Promise<Keyring> {
   return openKeyring(keyringText(options, variable), wrapperFrom(options.wrap));
+}
+
+/** For commands that show a record. With no keyring in sight, they ask the configuration, which may load `.env`. */
+export async function readerFrom(options: KeyOptions): Promise<Serializer> {
+  const isGiven = keyringPath(options) !== undefined || process.env[KEYS_VARIABLE];
+  const config = isGiven ? undefined : await loadConfig({});
+  if (!config) return classlessSerializer(await keyringFrom(options));
+  const { file, wrapper } = keyringSourceOf(config);
+  return classlessSerializer(
+    await openKeyring(keyringText({ keys: file }), wrapperFrom(options.wrap) ?? wrapper),
+  );
 }
 
 export function classlessSerializer(keys: KeyProvider, suite?: SuiteName): Serializer {

@@ -26,7 +26,7 @@ async function run(options: Options): Promise<void> {
   }).finally(() => bar?.end());
 
   for (const place of result.plaintextIn) {
-    const message = `The plaintext in ${place} was left as it is. To encrypt it, give the column readPlaintext and, if it is a tenant's, a where.`;
+    const message = `The plaintext in ${place} was left as it is. To be encrypted, the column needs readPlaintext without writePlaintext and, if it is a tenant's, a where.`;
     printNotice(options, 'SEALPACK_PLAINTEXT_LEFT', message, { place });
   }
   if (result.empty.length > 0)

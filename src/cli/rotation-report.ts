@@ -13,7 +13,7 @@ export interface RotationTarget {
 export function announceTarget(options: OutputOptions, keyring: KeyList): RotationTarget {
   const writer = writingEntry(keyring);
   if (!writer) throw noActiveKey();
-  if (!options.json) printNotice(options, 'SEALPACK_ROTATING', `Rotating to key ${writer.id}.`);
+  if (!options.json) printNotice(options, 'SEALPACK_ROTATING', `Re-encrypting with key ${writer.id}.`);
   const staged = keyring.filter((key) => !writingEntry([key]));
   for (const key of staged) {
     const { id, activeFrom } = key;

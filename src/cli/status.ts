@@ -85,7 +85,7 @@ export function emptyHint(places: string[]): string {
 }
 
 /** What needs the operator's attention, other than an old key. */
-function findings({ places, keys, tenants }: Status, inVariable: boolean): string[] {
+function findings({ places, keys, tenants }: Status): string[] {
   const lines: string[] = [];
   const namesOf = (test: (place: PlaceStatus) => boolean): string[] =>
     places.filter(test).map(({ name }) => name);
@@ -107,9 +107,13 @@ function findings({ places, keys, tenants }: Status, inVariable: boolean): strin
   note(
     found.filter((id) => !known.has(id) && !LABELS.has(id)),
     'The other keys are',
-    `. They belong to another keyring, or are missing from this one.${inVariable ? ` ${UNQUOTED_HINT}.` : ''}`,
+    '. They belong to another keyring, or were destroyed.',
   );
-  note(having(PLAINTEXT), 'There is plaintext in', '. To encrypt it, set readPlaintext and re-encrypt.');
+  note(
+    having(PLAINTEXT),
+    'There is plaintext in',
+    '. `sealpack reencrypt` encrypts it if the column has readPlaintext without writePlaintext.',
+  );
   note(
     having(NO_TERM),
     'Some values in',
@@ -128,11 +132,8 @@ function findings({ places, keys, tenants }: Status, inVariable: boolean): strin
   return lines;
 }
 
-/** `printFlag` is " --print" for a keyring in a variable. */
-function nextSteps(report: Status, printFlag: string): string[] {
-  if (!report.ok)
-    return ['The count is incomplete, so no key may be removed: fix the errors, and run it again.'];
-  const { keys, searchKeys, tenants, places } = report;
+function keySteps({ keys, searchKeys, tenants, places }: Status, inVariable: boolean): string[] {
+  const printFlag = inVariable ? ' --print' : '';
   const listed = places.filter((place) => place.listed).length;
   const everywhere = listed === 1 ? 'in the one place' : `in all ${listed} places`;
   function stepFor(subject: string, { state, records }: KeyStatus, removal: string): string[] {
@@ -150,7 +151,7 @@ function nextSteps(report: Status, printFlag: string): string[] {
     ),
   );
   const more = ofTenants.length - MAX_TENANT_STEPS;
-  const steps = [
+  return [
     ...ofTenants.slice(0, MAX_TENANT_STEPS),
     ...(more > 0 ? [`Tenants have ${counted(more, 'more key')} besides their current ones: see --json`] : []),
     ...searchKeys.flatMap((key) =>
@@ -158,20 +159,38 @@ function nextSteps(report: Status, printFlag: string): string[] {
     ),
     ...keys.flatMap((key) => stepFor(key.id, key, `keys remove ${shellWord(key.id)}${printFlag}`)),
   ];
-  if (steps.length > 0) return steps;
-  return [`${keys[0]!.id} is the only key. To start a rotation, run \`sealpack keys add${printFlag}\``];
+}
+
+function adviceOf(report: Status, inVariable: boolean): { notes: string[]; next: string[] } {
+  // With a wrong keyring, good values look damaged and old keys look new, so any other advice could do harm.
+  if (report.missingKeys.length > 0) {
+    const check = `Records use ${someOf(report.missingKeys, 3)}, which this keyring lacks: check that it is the one that is deployed. If those keys are gone for good, delete their records.`;
+    return {
+      notes: inVariable ? [`${UNQUOTED_HINT}. A variable in the shell overrides that file.`] : [],
+      next: [check],
+    };
+  }
+  const notes = findings(report);
+  if (!report.ok)
+    return {
+      notes,
+      next: ['The count is incomplete, so no key may be removed: fix the errors, and run it again.'],
+    };
+  const next = keySteps(report, inVariable);
+  if (next.length > 0) return { notes, next };
+  const start = `${report.keys[0]!.id} is the only key. To start a rotation, run \`sealpack keys add${inVariable ? ' --print' : ''}\``;
+  return { notes: [], next: notes.length > 0 ? notes : [start] };
 }
 
 async function showStatus(options: ConfigOptions & OutputOptions): Promise<void> {
   const config = await requireConfig(options);
   const report = await status(config);
-  const inVariable = keyringSourceOf(config).file === undefined;
-  const next = nextSteps(report, inVariable ? ' --print' : '');
+  const { notes, next } = adviceOf(report, keyringSourceOf(config).file === undefined);
   print(options, { ...report, next }, [
     ...tableOf(report, 'keys'),
     ...tableOf(report, 'searchKeys'),
     'No count sees cookies, files or backups. Keep a key for as long as those need it.',
-    ...findings(report, inVariable),
+    ...notes,
     '',
     ...next,
   ]);

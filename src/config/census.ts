@@ -4,10 +4,10 @@ import { sleep, unlessAborted } from '../base/timers.js';
 import type { ColumnLocation } from '../columns/index.js';
 import { peek } from '../graph/views/record-input.js';
 import { askProvider } from '../keys/key-source.js';
-import type { Key } from '../keys/key.js';
+import { type Key, isKeyId } from '../keys/key.js';
 import type { Keyring } from '../keys/keyring.js';
 import { Serializer } from '../serializer.js';
-import { type Usage, countNamespaces, totalOf } from '../store/rotation.js';
+import { type Usage, countNamespaces, sumOf, totalOf } from '../store/rotation.js';
 import { isTenantKeyId } from '../tenants/record.js';
 import type { TenantStatus } from '../tenants/tenant-keys.js';
 import type { ColumnEntry, Config, LoadedKeyring } from './config.js';
@@ -174,6 +174,12 @@ export async function takeCensus(config: Config, keyring: Keyring, signal?: Abor
 
   if (problems.length === 0) problems.push(...gapsIn(counts, places.hasKeyStore));
   return { keyring, counts, tenants, problems };
+}
+
+/** The ids that records name and their keyring lacks, as when this copy of it is out of date. */
+export function missingKeys({ keyring, counts }: Census): string[] {
+  const ids = Object.keys(sumOf(counts.filter(({ usesKeyring }) => usesKeyring).map(({ usage }) => usage)));
+  return ids.filter((id) => isKeyId(id) && !isTenantKeyId(id) && !keyring.keyById(id));
 }
 
 /** The names of the application's own places in which nothing was found, as in a wrong database. */

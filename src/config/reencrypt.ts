@@ -55,7 +55,7 @@ type Done = Partial<MigrationProgress & ReencryptProgress>;
 const COUNTERS = ['scanned', 'rotated', 'sealed', 'decrypted', 'failed'] as const;
 
 /**
- * Brings every place to its current key, while the application writes. A place that fails does not stop the
+ * Re-encrypts every store and column, while the application writes. A place that fails does not stop the
  * others, so check `ok`. It keeps no state: if it is stopped, run it again.
  */
 export async function reencrypt(config: Config, options: ReencryptOptions = {}): Promise<ReencryptResult> {
@@ -146,7 +146,7 @@ class Reencryption {
     // Encrypting makes text authentic, so it takes a column that reads plaintext, and rows whose tenant is known.
     const mayEncrypt = sealed.readsPlaintext && (owner.tenant === undefined || entry.where !== undefined);
     const cellsOnly = sealed.writesPlaintext ? decrypt !== true : !mayEncrypt;
-    if (cellsOnly && !sealed.writesPlaintext && countIn(usage, PLAINTEXT) > 0) this.#plaintextIn.push(name);
+    if (cellsOnly && countIn(usage, PLAINTEXT) > 0) this.#plaintextIn.push(name);
     const listeners = { onProgress: this.#tally(), onError: this.#reporter(name) };
     await owner.run(() => sealed.migrate({ ...settings, ...listeners, cellsOnly, signal }));
   }

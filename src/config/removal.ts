@@ -6,7 +6,14 @@ import type { Key } from '../keys/key.js';
 import { UNREADABLE, countIn } from '../store/rotation.js';
 import { mayStillWrite, noSuchKey } from '../tenants/record.js';
 import type { TenantKeys, TenantStatus } from '../tenants/tenant-keys.js';
-import { type Census, type Count, currentIdIfHeld, takeCensus, waitUntilSettled } from './census.js';
+import {
+  type Census,
+  type Count,
+  currentIdIfHeld,
+  missingKeys,
+  takeCensus,
+  waitUntilSettled,
+} from './census.js';
 import { type Config, type LoadedKeyring, defineConfig, keyringSourceOf, loadKeyring } from './config.js';
 import { someOf } from './places.js';
 
@@ -99,6 +106,15 @@ export async function checkRemoval(
 ): Promise<number> {
   await waitUntilSettled(edited);
   const census = await takeCensus(config, main.keyring);
+  // The edited keyring is about to replace every other copy, and one of those may have more keys.
+  const missing = edited.keyring.ids.includes(main.keyring.currentKey().id) ? missingKeys(census) : [];
+  if (missing.length > 0) {
+    throw inUse(
+      id,
+      [`records use ${someOf(missing, MAX_REASONS_SHOWN)}, which this keyring lacks`],
+      'Check that it is the one that is deployed. If those keys are gone for good, delete their records.',
+    );
+  }
   await checkUnused(census, edited.keyring.keyById(id)!, edited.keyring.ids);
   return census.counts.filter(({ place }) => place).length;
 }

@@ -2,7 +2,7 @@ import { checkOptionNames } from '../base/option-checks.js';
 import { UNREADABLE, type Usage, countIn, sumOf } from '../store/rotation.js';
 import { isTenantKeyId } from '../tenants/record.js';
 import type { TenantKeyStatus, TenantStatus } from '../tenants/tenant-keys.js';
-import { type Census, type Count, takeCensus } from './census.js';
+import { type Census, type Count, missingKeys, takeCensus } from './census.js';
 import { type Config, defineConfig, keyringSourceOf, loadKeyring } from './config.js';
 import type { Problem } from './places.js';
 import { mayBeCached, reasonsToKeep, unidentifiedIndexes } from './removal.js';
@@ -44,6 +44,8 @@ export interface Status {
   keys: KeyStatus[];
   /** The columns' search keys, other than those of tenants. */
   searchKeys: KeyStatus[];
+  /** The ids that records name and the keyring lacks. It may be out of date. */
+  missingKeys: string[];
   tenants: TenantUsage[];
   places: PlaceStatus[];
   problems: Problem[];
@@ -113,7 +115,15 @@ function statusOf(census: Census, cacheFor: number): Status {
   const matters = ({ place, usage }: Count): boolean =>
     place !== undefined || countIn(usage, UNREADABLE) > 0 || Object.keys(usage).some((id) => ours.has(id));
   const places = counts.filter(matters).map(placeStatus);
-  return { ok: problems.length === 0, keys, searchKeys, tenants, places, problems };
+  return {
+    ok: problems.length === 0,
+    keys,
+    searchKeys,
+    missingKeys: missingKeys(census),
+    tenants,
+    places,
+    problems,
+  };
 }
 
 function placeStatus({ name, place, usage, search }: Count): PlaceStatus {

@@ -14,7 +14,7 @@ export interface RefreshOptions {
   maxStale?: number;
   /** How long a load may take. Default 10,000. */
   timeout?: number;
-  /** Hears of each failed load. */
+  /** Is called with the error of each failed load. */
   onError?: (error: unknown) => void;
 }
 

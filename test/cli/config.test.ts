@@ -119,11 +119,21 @@ test('the wrong working folder does not skip the count', async () => {
   expect(ids()).toEqual(['k2', 'k1']);
 });
 
-test('status names the likely cause of a key that is missing from the variable', async () => {
-  const { run } = await project();
-  expect((await run('status', { SEALPACK_KEYS: entryOf(nextKey) })).stdout).toMatch(
-    /other keys are k1.* unquoted/,
-  );
+test('with an outdated keyring, status says only to check it, and no key is removed', async () => {
+  const { run, json } = await project();
+  const env = { SEALPACK_KEYS: `${entryOf(nextKey)},${entryOf(generateKey('k0'))}` };
+  const { stdout } = await run('status', env);
+  expect(stdout).toMatch(/unquoted.*\n\nRecords use k1, which this keyring lacks: .*\n$/);
+  expect(await json('keys remove k0 --print', env)).toEqual([1, 'ERR_KEY_IN_USE']);
+});
+
+test('commands see the variables that the file loads', async () => {
+  const { cwd, write, run } = await project();
+  write('.env', `SEALPACK_KEYS=${entryOf(key)}\nOTHER=${entryOf(generateKey('s1'))}`);
+  write('application.cjs', `process.loadEnvFile();${APPLICATION}`);
+  write('cell', new Database(join(cwd, 'app.db')).prepare('SELECT email FROM users').get().email);
+  expect((await run('keys add --id s2 --print --keys-env OTHER')).stdout).toMatch(/^s2:.*,s1:/);
+  expect((await run('decrypt cell --column users.email')).stdout).toBe('"ada@example.com"\n');
 });
 
 test('reencrypt names an empty place, and ends its bar once', async () => {

@@ -89,7 +89,7 @@ test('a rotation says that a newer key is staged, and moves nothing back from it
   const staged = `${entryOf(nextKey)}@2999-01-01T00:00:00Z`;
   const rotate = (ring, ...more) => cli(['rotate', ...paths, ...more], { env: { SEALPACK_KEYS: ring } });
   expect((await rotate(`${staged},${entryOf(key)}`)).stderr).toMatch(
-    /to key k1.\nKey k2 is still staged, until 2999.*rotate again/,
+    /with key k1.\nKey k2 is still staged, until 2999.*run this again/,
   );
   const { stdout, stderr } = await rotate(`${entryOf(key)},${staged}`, '--json');
   expect(JSON.parse(stdout)).toMatchObject({ rotated: 0, keyId: 'k1', staged: [{ id: 'k2' }] });
@@ -113,7 +113,7 @@ test('rotate is safe to interrupt', async () => {
   const paths = files(...Array.from({ length: 1000 }, (_, index) => serializer.serializeSync(index)));
   const child = spawn(process.execPath, [cliPath, 'rotate', ...paths], { env });
   const lines = createInterface({ input: child.stderr })[Symbol.asyncIterator]();
-  expect((await lines.next()).value).toBe('Rotating to key k2.');
+  expect((await lines.next()).value).toBe('Re-encrypting with key k2.');
   expect((await lines.next()).value).toMatch(/^\[\.+\] 1\/1000/);
   child.kill('SIGINT');
   expect((await once(child, 'exit'))[0]).toBe(130);
@@ -135,7 +135,7 @@ test('store usage and store rotate work on a sqlite: URL, and invent no empty st
   expect(await onStore('rotate')).toEqual({
     status: 0,
     stdout: '2 scanned, 2 rotated, 0 failed\n',
-    stderr: `Rotating to key k2.\n[${'#'.repeat(30)}] 2/2\n`,
+    stderr: `Re-encrypting with key k2.\n[${'#'.repeat(30)}] 2/2\n`,
   });
   expect((await onStore('usage')).stdout).toMatch(/^ +2 +k2\n$/);
 });

@@ -228,6 +228,13 @@ describe('a place with other keys than the keyring', () => {
     expect(await refusal(config, 'k1')).toMatch(message);
   });
 
+  test('a keyring that lacks a key in use is not edited, since that copy would be deployed', async () => {
+    const app = await reencrypted();
+    await app.storeOf('sessions', serializerWith(generateKey('k3'))).set('newer', 1);
+    expect((await status(app.config)).missingKeys).toEqual(['k3']);
+    expect(await refusal(app.config, 'k1')).toMatch(/records use k3, which this keyring lacks/);
+  });
+
   test('a keyring that no place uses is never reported as unused, and nothing is written', async () => {
     const app = await withNewKey();
     const keyring = `${app.file}.other`;
@@ -371,6 +378,7 @@ describe('plaintext', () => {
     expect(await reencrypt(config)).toMatchObject({ ok: true, rotated: 4, decrypted: 0 });
     expect(await reencrypt(config, { decrypt: true })).toMatchObject({ ok: true, decrypted: 1 });
     expect(app.emails()).toEqual(['ada@example.com']);
+    expect((await reencrypt(config)).plaintextIn).toEqual(['column "users.email"']);
   });
 
   function locationOf({ sealed: _, ...location }) {

@@ -274,7 +274,8 @@ runbook('Rotate a key in SEALPACK_KEYS', async (blocks) => {
   const redeploy = (keyring) => ((app.env.SEALPACK_KEYS = keyring), app.deploy());
   app.startTraffic();
   await app.follow(blocks, {
-    'Set SEALPACK_KEYS to the printed value, in this shell too, and redeploy.': () => redeploy(app.printed),
+    'Set SEALPACK_KEYS to the printed value, wherever you run the commands too, and redeploy.': () =>
+      redeploy(app.printed),
     'Wait until the new key is current.': () => redeploy(activated(app.env.SEALPACK_KEYS)),
   });
   expect(Keyring.parse(app.env.SEALPACK_KEYS).ids).toEqual(['2027-01']);
@@ -347,8 +348,8 @@ runbook('Restore the tenant key store', async () => {
   await app.verify();
 });
 
-const SEALED_TABLE = `CREATE UNIQUE INDEX users_email_term ON users (substr(email, 1, 32));
-  ALTER TABLE users ADD CONSTRAINT email_is_sealed CHECK (substr(email, 33, 5) = 'nKJzc')`;
+const SEALED_TABLE = `CREATE UNIQUE INDEX users_email_blind ON users (substr(email, 1, 32));
+  ALTER TABLE users ADD CONSTRAINT email_is_encrypted CHECK (substr(email, 33, 5) = 'nKJzc')`;
 const deployWith = (app, options) => app.deploy({ column: { search: 'lowercase', ...options } });
 
 runbook('Encrypt an existing column', async (blocks) => {
@@ -370,7 +371,9 @@ runbook('Add search to an encrypted column', async (blocks) => {
   const app = await Application.start(async (starting) => {
     starting.settings.column = {};
     fs.rmSync(starting.path('search.keys'));
-    await starting.db.query("ALTER TABLE users ADD CONSTRAINT email_is_sealed CHECK (email LIKE 'nKJzc%')");
+    await starting.db.query(
+      "ALTER TABLE users ADD CONSTRAINT email_is_encrypted CHECK (email LIKE 'nKJzc%')",
+    );
   });
   app.startTraffic();
   await app.follow(blocks, {

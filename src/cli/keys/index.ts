@@ -24,7 +24,7 @@ import {
 } from '../key-options.js';
 import { type KeyringText, withEntryFirst } from './keyring-edits.js';
 import { changedMeanwhile } from './keyring-file.js';
-import { type EditOptions, addEditOptions, keyringToEdit, namesKeyring } from './keyring-target.js';
+import { type EditOptions, addEditOptions, keyringToEdit } from './keyring-target.js';
 import { addRemoveCommand } from './remove.js';
 import { addRewrapCommand } from './rewrap.js';
 import { print, printNotice } from '../output.js';
@@ -102,7 +102,10 @@ function checkSameLength({ entries }: KeyringText, wrapped: Uint8Array): void {
 }
 
 async function add(options: Options): Promise<void> {
-  const checked = keyringToEdit(options, namesKeyring(options) ? undefined : await loadConfig(options));
+  const checked = keyringToEdit(
+    options,
+    keyringPath(options) === undefined ? await loadConfig(options) : undefined,
+  );
   const { wrapper } = checked;
   const isVerified = await unwrapsWith(checked, wrapper);
   const { id, bytes } = await newKey(options.id, wrapper);

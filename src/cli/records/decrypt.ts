@@ -6,7 +6,7 @@ import { readRecordFile } from '../../node/record-file.js';
 import type { Context } from '../../record/context.js';
 import { checkNamespace, contextAt } from '../../store/location.js';
 import { RECORD_HELP, readRecord } from '../input.js';
-import { type KeyOptions, addOpeningOptions, classlessSerializer, keyringFrom } from '../key-options.js';
+import { type KeyOptions, addOpeningOptions, readerFrom } from '../key-options.js';
 import type { OutputOptions } from '../output.js';
 import { type TenantOptions, addTenantOptions, withTenant } from '../tenant-option.js';
 import { printContent } from './content.js';
@@ -45,7 +45,7 @@ function contextHint({ column, row }: Options, context: Context | undefined): st
 
 async function decrypt(file: string | undefined, options: Options): Promise<void> {
   checkPairs(options);
-  const root = classlessSerializer(await keyringFrom(options));
+  const root = await readerFrom(options);
   const { record, term } = await readRecord(file, root.limits);
   const context = await contextOf(options, term);
   await withTenant(root, undefined, options, (tenant) =>

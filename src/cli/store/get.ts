@@ -3,7 +3,7 @@ import { usageError } from '../../base/errors.js';
 import { HASH_LENGTH, checkNamespace, contextAt, hashId } from '../../store/location.js';
 import { RecordTable } from '../../store/record-table.js';
 import { readId } from '../input.js';
-import { type KeyOptions, addOpeningOptions, classlessSerializer, keyringFrom } from '../key-options.js';
+import { type KeyOptions, addOpeningOptions, readerFrom } from '../key-options.js';
 import { type OutputOptions, commandError } from '../output.js';
 import { printContent } from '../records/content.js';
 import { pointOutIfEmpty } from './census.js';
@@ -28,7 +28,7 @@ export const hashOption = (help: string): Option => new Option('--hash <hash>', 
 async function get(url: string | undefined, options: Options): Promise<void> {
   const { namespace } = options;
   checkNamespace(namespace);
-  const root = classlessSerializer(await keyringFrom(options));
+  const root = await readerFrom(options);
   const hash = options.hash ?? hashId(namespace, await readId());
   const record = await withStore(url, options, async (backend, otherPrefixes) => {
     const found = await new RecordTable(backend, namespace, undefined).get(hash);

@@ -52,6 +52,7 @@ export const FAULTS = [
       ['config/places.ts', 'keyIds.length === 0', 'true'],
       ['config/census.ts', 'else found.push([subject, usage]);', ''],
       ['config/census.ts', 'parts.has(EVERY_ROW) ||', 'true ||'],
+      off('config/removal.ts', 'missing.length > 0'),
       ['config/removal.ts', 'census.counts.some(isEvidence)', 'true'],
       ['config/census.ts', 'if (!withTenants)', 'if (true)'],
       off('config/census.ts', '!counts.some(({ usesKeyring }) => usesKeyring)'),

@@ -95,7 +95,7 @@ test('a rotation says that a newer key is staged, and moves nothing back from it
   expect(JSON.parse(stdout)).toMatchObject({ rotated: 0, keyId: 'k1', staged: [{ id: 'k2' }] });
   expect(JSON.parse(stderr).notice).toMatchObject({
     code: 'SEALPACK_KEY_STAGED',
-    message: expect.stringMatching(/will not write/),
+    message: expect.stringMatching(/will not become current/),
   });
 });
 

@@ -22,6 +22,7 @@ import {
   type Callback,
   type ExpressClasses,
   type Framework,
+  type Generate,
   buildSession,
   classesOf,
   expressClasses,
@@ -49,8 +50,6 @@ export interface SessionStoreOptions extends SessionOptions<Framework> {
   /** The store that you used before. Each of its sessions moves here on first use. */
   migrateFrom?: FormerStore;
 }
-
-type Generate = (request: Framework) => void;
 
 /**
  * A session store for express-session and @fastify/session. A save writes only what its request changed, and
@@ -230,10 +229,8 @@ export class SessionStore extends EventEmitter {
   }
 
   #newSession(id: string, history?: RequestHistory): TrackedSession {
-    return new TrackedSession(
-      id,
-      new RequestSession(this.#repository, this.handleOf(id), undefined, history),
-    );
+    const state = new RequestSession(this.#repository, this.handleOf(id), undefined, history);
+    return new TrackedSession(id, state);
   }
 
   #find(id: string, session: Framework): TrackedSession | undefined {
@@ -309,9 +306,8 @@ export class SessionStore extends EventEmitter {
 
   async #get(id: string): Promise<Fields | null> {
     const [repository, former] = [this.#repository, this.#former];
-    const fetchMissing =
-      former && ((): Promise<void> => moveSession(former, repository.records, id, this.#ttl));
-    const state = await RequestSession.load(repository, this.handleOf(id), fetchMissing);
+    const move = former && ((): Promise<void> => moveSession(former, repository.records, id, this.#ttl));
+    const state = await RequestSession.load(repository, this.handleOf(id), move);
     if (!state) return null;
     const data = dataOf(state.stored!.value);
     const tracked = new TrackedSession(id, state, data.cookie);

@@ -1,5 +1,6 @@
 // Finds the top-level keys of a session that a request has changed.
 import type { Fields } from '../classes/class-options.js';
+import { isObject } from '../graph/properties.js';
 import { type Tree, sameTree } from '../record/trees.js';
 import type { Serializer } from '../serializer.js';
 import { MARK, setKey } from './records.js';
@@ -47,10 +48,6 @@ export function withoutSymbolKeys<T>(value: T, copies = new Map<unknown, Fields>
     for (const name of Object.keys(value)) setKey(copy, name, withoutSymbolKeys(value[name], copies));
   }
   return copies.get(value) as T;
-}
-
-function isObject(value: unknown): value is object {
-  return typeof value === 'object' && value !== null;
 }
 
 function isPlain(value: unknown): value is Fields {

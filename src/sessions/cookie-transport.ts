@@ -74,9 +74,6 @@ export function checkWritable(jar: ReadableCookieJar): void {
 }
 
 function checkJar(jar: unknown, method: string): void {
-  checkMethods(
-    jar,
-    [method],
-    `Expected a cookie jar with ${method}(). In Next.js, pass \`await cookies()\`.`,
-  );
+  const advice = `Expected a cookie jar with ${method}(). In Next.js, pass \`await cookies()\`.`;
+  checkMethods(jar, [method], advice);
 }

@@ -5,7 +5,7 @@ import { notify, warnOnce } from '../base/reporting.js';
 import type { Fields } from '../classes/class-options.js';
 import { peek } from '../graph/views/record-input.js';
 import { HASH_LENGTH } from '../store/location.js';
-import type { Reading, Replacement, SealedRecords } from '../store/sealed-records.js';
+import type { Reading, SealedRecords } from '../store/sealed-records.js';
 import type { SealedStore } from '../store/sealed-store.js';
 import { CLIENT_OPTIONS, type ClientOptions } from '../store/store-options.js';
 import { type Baseline, baselineOf } from './baseline.js';
@@ -145,25 +145,21 @@ export class SessionRepository {
     seen: Reading<Fields>,
     valid: StoredSession | undefined,
     user: string | undefined,
-    replacements = 0,
+    depth = 0,
   ): Promise<Standing> {
     if (valid && valid.owner?.user === user) return { state: 'live', latest: valid };
     // A login that kept the id has replaced a guest's session, and ended another user's.
     if (valid) return { state: user === undefined ? 'replaced' : 'ended' };
-    if (seen.value !== undefined || replacements > MAX_REPLACEMENTS) return { state: 'ended' };
+    if (seen.value !== undefined || depth > MAX_REPLACEMENTS) return { state: 'ended' };
     const marker = await this.markerOf(seen.key);
     // A session that expired, or that an older version removed, has no marker. A guest's then had no login to undo.
     if (marker?.[MARK] === 'ended' || (user !== undefined && marker?.user !== user))
       return { state: 'ended' };
-    if (!marker?.by) return { state: 'replaced' };
+    const by = marker?.by;
+    if (!by) return { state: 'replaced' };
     // The end of the session that replaced it is its end too.
-    const next = await this.read(marker.by.handle);
-    const { state, latest } = await this.standingOf(
-      next,
-      await this.validate(next),
-      marker.by.user,
-      replacements + 1,
-    );
+    const next = await this.read(by.handle);
+    const { state, latest } = await this.standingOf(next, await this.validate(next), by.user, depth + 1);
     if (state === 'ended') return { state };
     return { state: 'replaced', latest: latest?.owner?.user === user ? latest : undefined };
   }
@@ -174,24 +170,23 @@ export class SessionRepository {
 
   /** A marker is written before its session is deleted, so whoever finds no session finds it. `ended` is final. */
   async mark(handle: string, marker: Marker): Promise<void> {
-    const key = this.#markerKey(handle);
-    const decide = ({ value }: Reading<Fields>): Replacement<Fields> | undefined =>
-      value?.[MARK] === 'ended' || (value?.by && !marker.by)
-        ? undefined
-        : { value: marker, expiry: MARKER_LIFE };
+    const [key, next] = [this.#markerKey(handle), { value: marker, expiry: MARKER_LIFE }];
+    const isKept = (value?: Fields): boolean => value?.[MARK] === 'ended' || (value?.by && !marker.by);
     if (marker[MARK] === 'ended') await this.records.overwrite(key, marker, MARKER_LIFE);
-    else await this.records.update(key, decide, { read: this.read });
+    else
+      await this.records.update(key, ({ value }) => (isKept(value) ? undefined : next), { read: this.read });
   }
 
   /** Deletes a session that is being given a new id, and returns the id's standing just before. */
-  async replace(handle: string, user: string | undefined): Promise<Standing> {
+  async replace(handle: string, user: string | undefined, caller: RequestHistory): Promise<Standing> {
     let standing!: Standing;
     let valid: StoredSession | undefined;
     const decide = async (seen: Reading<Fields>): Promise<{ value: undefined }> => {
       valid = await this.validate(seen).catch(this.#reportBadRecord);
       standing = await this.standingOf(seen, valid, user);
-      if (seen.value)
-        await this.mark(handle, { [MARK]: valid ? 'replaced' : 'ended', user: valid?.owner?.user });
+      const owner = valid?.owner?.user;
+      const isEnd = !valid || (owner !== undefined && (await this.users!.wasRevokedDuring(owner, caller)));
+      if (seen.value) await this.mark(handle, { [MARK]: isEnd ? 'ended' : 'replaced', user: owner });
       return { value: undefined };
     };
     await this.records.update(handle, decide, { read: this.read });
@@ -235,10 +230,8 @@ export class SessionRepository {
       if (isSession(value) && users.userOf(value) === user) await this.destroy(handle, caller);
     } else {
       try {
-        const generation = await users.revoke(
-          user,
-          except === undefined ? undefined : this.records.keyOf(except),
-        );
+        const spare = except === undefined ? undefined : this.records.keyOf(except);
+        const generation = await users.revoke(user, spare);
         if (caller) (caller.revoked ??= new Map()).set(user, generation);
       } catch (error) {
         // The erasure has ended every session.

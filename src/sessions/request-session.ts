@@ -5,7 +5,7 @@ import { warnOnce } from '../base/reporting.js';
 import type { Fields } from '../classes/class-options.js';
 import type { Reading, Replacement } from '../store/sealed-records.js';
 import { type Baseline, changedKeys, copyKeys, withoutSymbolKeys } from './baseline.js';
-import { MARK, type ListEntry, type Marker, type Stamp, dataOf, stampOf } from './records.js';
+import { MARK, type Marker, type Stamp, dataOf, stampOf } from './records.js';
 import { DEFAULT_TTL, type SessionRepository, type Standing, type StoredSession } from './repository.js';
 import { type RequestHistory, type State, type Verdict, newHistory, verdictOn } from './states.js';
 import type { Owner } from './users.js';
@@ -27,6 +27,9 @@ type TermsFor = (stored: StoredSession | undefined) => Terms;
 
 /** What a save stores, if its compare-and-swap succeeds. */
 type Draft = Omit<StoredSession, 'reading'> & { expiry: { ttl: number } };
+
+/** A save writes a draft, finds that the stored session will do, or is dropped or refused. */
+type Outcome = Draft | StoredSession | Verdict;
 
 export class RequestSession {
   readonly handle: string;
@@ -62,8 +65,8 @@ export class RequestSession {
     const { value, owner, expiresAt } = stored;
     const session = new RequestSession(repository, handle, stored, history);
     const now = repository.now();
-    if (owner ? listingOf(value, handle, owner, now) : !repository.isStamping || stampOf(value))
-      return session;
+    const stamp = stampOf(value);
+    if (owner ? listingOf(stamp, handle, owner, now) : !repository.isStamping || stamp) return session;
     // A session from before `userOf` or `maxLifetime` was set joins its list, and starts its lifetime, on first use.
     const ttl = expiresAt === Infinity ? DEFAULT_TTL : Math.max(expiresAt - now, 1);
     if ((await session.save(dataOf(value), () => ({ ttl }))) !== 'store') return undefined;
@@ -100,11 +103,11 @@ export class RequestSession {
     const { records, read } = this.#repository;
     const baseline = this.#repository.baselineOf(data);
     const changed = changedKeys(this.#baseline, baseline);
-    let outcome!: Draft | StoredSession | Verdict;
+    let outcome!: Outcome;
     const decide = async (seen: Reading<Fields>): Promise<Replacement<Fields> | undefined> => {
       outcome = await (this.stored
         ? this.#merge(seen, data, changed, termsFor)
-        : this.#create(seen, data, changed, termsFor));
+        : this.#create(seen, data, changed, termsFor(undefined)));
       if (typeof outcome === 'string' || !('expiry' in outcome)) return undefined;
       return outcome.expiry.ttl > 0 ? outcome : { value: undefined };
     };
@@ -133,7 +136,7 @@ export class RequestSession {
     const { handle, history, stored } = this;
     const user = stored?.owner?.user;
     history.formerHandles.push(handle);
-    const { state, latest } = await this.#repository.replace(handle, user);
+    const { state, latest } = await this.#repository.replace(handle, user, history);
     if (!stored) return { state: 'live' };
     const isOwnDoing = history.destroyed?.has(handle) || (user !== undefined && history.revoked?.has(user));
     if (state !== 'live' && !isOwnDoing) history.formerState = state;
@@ -149,9 +152,7 @@ export class RequestSession {
     if (!replaced || replaced.handle === handle || (!stored?.owner && replaced.user === undefined)) return;
     history.replaced = undefined;
     const by = stored?.owner && { handle, user: stored.owner.user };
-    const marker: Marker = by
-      ? { [MARK]: 'replaced', user: replaced.user, by }
-      : { [MARK]: 'ended', user: replaced.user };
+    const marker: Marker = { [MARK]: by ? 'replaced' : 'ended', user: replaced.user, ...(by && { by }) };
     await this.#repository.mark(replaced.handle, marker).catch(this.#repository.report);
   }
 
@@ -163,12 +164,7 @@ export class RequestSession {
   }
 
   /** For a session that the request did not load. Whatever the id holds is replaced. */
-  async #create(
-    seen: Reading<Fields>,
-    data: Fields,
-    changed: string[],
-    termsFor: TermsFor,
-  ): Promise<Draft | Verdict> {
+  async #create(seen: Reading<Fields>, data: Fields, changed: string[], terms: Terms): Promise<Outcome> {
     const repository = this.#repository;
     // A session that is there keeps its age and its generation: writing over it is no way round either.
     const existing = await repository.validate(seen);
@@ -177,15 +173,10 @@ export class RequestSession {
     const marker =
       !existing && !this.hasFreshId && changed.length > 0 && (await repository.markerOf(seen.key));
     if (marker) return this.#verdict(data, marker[MARK], marker.user);
-    return this.#draft(existing ?? this.continues, data, termsFor(undefined));
+    return this.#draft(existing ?? this.continues, data, terms);
   }
 
-  async #merge(
-    seen: Reading<Fields>,
-    data: Fields,
-    changed: string[],
-    termsFor: TermsFor,
-  ): Promise<Draft | StoredSession | Verdict> {
+  async #merge(seen: Reading<Fields>, data: Fields, changed: string[], termsFor: TermsFor): Promise<Outcome> {
     const repository = this.#repository;
     let current = this.stored!;
     if (seen !== current.reading) {
@@ -223,9 +214,8 @@ export class RequestSession {
       owner = user === owner.user ? { user, generation } : undefined;
     }
     if (user !== undefined && !owner) {
-      const verdict = verdictOn({ isLogin: true, hasNewId: true }, history.formerState);
-      const generation =
-        verdict === 'store' ? await users!.generationOfLogin(user, handle, history) : undefined;
+      if (verdictOn({ isLogin: true, hasNewId: true }, history.formerState) === 'refuse') return 'refuse';
+      const generation = await users!.loginGeneration(user, handle, history);
       if (generation === undefined) return 'refuse';
       owner = { user, generation };
     }
@@ -235,7 +225,7 @@ export class RequestSession {
     const createdAt = earlier?.createdAt ?? now;
     if (owner && ttl > 0) {
       const listed =
-        listingOf(before?.value, handle, owner, now + ttl) ?? (await users!.list(owner.user, handle, ttl));
+        listingOf(earlier, handle, owner, now + ttl) ?? (await users!.list(owner.user, handle, ttl));
       value[MARK] = { createdAt, ...owner, listed } satisfies Stamp;
     } else if (earlier || repository.isStamping) {
       // A machine without `userOf` leaves the owner as it is.
@@ -252,14 +242,9 @@ export class RequestSession {
 }
 
 /** The session's entry in its owner's list, if that lasts until this time. */
-function listingOf(
-  session: Fields | undefined,
-  handle: string,
-  { user }: Owner,
-  until: number,
-): ListEntry | undefined {
-  const { user: stamped, listed } = stampOf(session) ?? {};
-  return stamped === user && listed?.handle === handle && listed.until >= until ? listed : undefined;
+function listingOf(stamp: Stamp | undefined, handle: string, owner: Owner, until: number): Stamp['listed'] {
+  const listed = stamp?.user === owner.user ? stamp.listed : undefined;
+  return listed?.handle === handle && listed.until >= until ? listed : undefined;
 }
 
 /** Runs one request's calls on its session one after another, so that each starts from what the last one stored. */

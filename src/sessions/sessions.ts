@@ -31,7 +31,6 @@ import {
   checkSessionOptions,
 } from './repository.js';
 import { Mutex, RequestSession } from './request-session.js';
-
 import { verdictOn } from './states.js';
 import type { UserId } from './users.js';
 
@@ -107,11 +106,9 @@ export class Sessions<T extends object = Fields> {
       const session = await RequestSession.load(repository, repository.records.keyOf(id));
       if (!session) continue;
       const { value } = session.stored!;
-      if (
-        session.isRecent(session.stored!, terms) ||
-        (await session.save(dataOf(value), () => terms)) === 'store'
-      )
-        return new Session(setting, { id, session, data: dataOf(value) });
+      const isRecent = session.isRecent(session.stored!, terms);
+      if (!isRecent && (await session.save(dataOf(value), () => terms)) !== 'store') continue;
+      return new Session(setting, { id, session, data: dataOf(value) });
     }
     // An id that the store does not have is never taken over, which prevents session fixation.
     return new Session(setting);

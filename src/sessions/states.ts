@@ -6,7 +6,8 @@
 //   replaced   a `replaced` marker  is dropped    succeeds if it moves to a new id, as a form submitted twice does
 //   ended      an `ended` marker    is dropped    is refused
 //
-// A login replaces an id. A logout or a revocation ends it.
+// A login replaces an id. A logout or a revocation ends it. So does a login that leaves an id which a revocation has
+// just spared: the exception is for one session, and not for each copy of its cookie.
 
 export type State = 'live' | 'replaced' | 'ended';
 
@@ -35,7 +36,12 @@ export function thisMoment(): Moment {
   return [Date.now(), ++moments];
 }
 
-export function isBefore([time, count]: Moment, [otherTime, otherCount]: Moment): boolean {
+/** Both ends are bounded, so that a revocation from a fast clock locks nobody out. */
+export function isDuring(moment: Moment, { begunAt }: RequestHistory): boolean {
+  return isBefore(begunAt, moment) && isBefore(moment, thisMoment());
+}
+
+function isBefore([time, count]: Moment, [otherTime, otherCount]: Moment): boolean {
   return (time - otherTime || count - otherCount) < 0;
 }
 

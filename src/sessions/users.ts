@@ -4,7 +4,7 @@ import { warnOnce } from '../base/reporting.js';
 import type { Fields } from '../classes/class-options.js';
 import type { ReadingSource, SealedRecords } from '../store/sealed-records.js';
 import { type ListEntry, MARK, type Revocation, type SessionList, stampOf } from './records.js';
-import { type RequestHistory, isBefore, thisMoment } from './states.js';
+import { type RequestHistory, isDuring, thisMoment } from './states.js';
 
 /** How often a session in use renews its entry in the list, which may have lost it. */
 const RELIST_MS = 3_600_000;
@@ -78,11 +78,7 @@ export class Users {
   }
 
   /** The generation of a login, or undefined if another request revoked the user while it was under way. */
-  async generationOfLogin(
-    user: string,
-    handle: string,
-    history: RequestHistory,
-  ): Promise<number | undefined> {
+  async loginGeneration(user: string, handle: string, history: RequestHistory): Promise<number | undefined> {
     let revocation: Revocation | undefined;
     try {
       revocation = (await this.#revocations.readAndRotate(this.#revocationKey(user))).value;
@@ -95,9 +91,12 @@ export class Users {
     const { generation, spared, at } = revocation;
     const isOwn = history.revoked?.get(user) === generation;
     const isSpared = spared && (spared.handle === handle || history.formerHandles.includes(spared.handle));
-    // Only clocks can tell. Both ends are bounded, so that a revocation from a fast clock locks nobody out.
-    const cameMeanwhile = isBefore(history.begunAt, at) && isBefore(at, thisMoment());
-    return cameMeanwhile && !isOwn && !isSpared ? undefined : generation;
+    return isDuring(at, history) && !isOwn && !isSpared ? undefined : generation;
+  }
+
+  async wasRevokedDuring(user: string, history: RequestHistory): Promise<boolean> {
+    const { value } = await this.#revocations.read(this.#revocationKey(user));
+    return value !== undefined && isDuring(value.at, history);
   }
 
   /** Ends every session of the user but the one with the handle `spare`, and returns the new generation. */

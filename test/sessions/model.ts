@@ -61,6 +61,11 @@ export class Model {
     return revocation?.step > begunAt && !ids.includes(revocation.except);
   }
 
+  /** True if the id that the request gives up was spared by a revocation while it was under way. */
+  wasSpared({ id, begunAt }) {
+    return this.revocations.get(this.live(id)?.data.user)?.step > begunAt;
+  }
+
   /** `changes` has undefined for a key that was deleted. Gives 'saved', 'dropped' or 'refused'. */
   save(request, changes) {
     const current = request.isNew ? { data: {}, createdAt: this.now } : this.live(request.id);
@@ -84,8 +89,8 @@ export class Model {
     if (user && this.isOvertaken(request, user)) return 'refused';
     if (createdAt + MAX_LIFETIME <= this.now) return 'refused';
     this.put(id, { ...(latest ? latest.data : known), ...changes }, createdAt);
-    if (state === 'live')
-      this.remove(request.id, user || !request.user ? 'replaced' : 'ended', user && { id, user });
+    const isEnd = (request.user && !user) || this.wasSpared(request);
+    if (state === 'live') this.remove(request.id, isEnd ? 'ended' : 'replaced', user && { id, user });
     return 'saved';
   }
 
@@ -94,7 +99,11 @@ export class Model {
     const { state } = this.standing(request.id, request.user);
     const isRefused = state === 'ended' || this.isOvertaken(request, user);
     if (this.live(request.id))
-      this.remove(request.id, 'replaced', state === 'live' && !isRefused && { id, user });
+      this.remove(
+        request.id,
+        this.wasSpared(request) ? 'ended' : 'replaced',
+        state === 'live' && !isRefused && { id, user },
+      );
     if (!isRefused) this.put(id, { user }, this.now);
     return isRefused ? 'refused' : 'saved';
   }

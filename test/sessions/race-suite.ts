@@ -191,6 +191,16 @@ export function raceSuite(site) {
     expect((await finish()).result).toBe('ERR_SESSION_ENDED');
   });
 
+  test('a revocation spares one session, and no other request that came with its cookie', async () => {
+    const { client, user } = await signedIn();
+    const finishCopy = await client.begin([['logInAgain'], ['save']]);
+    const finishOwn = await client.begin([['logInAgain'], ['save']], [['revokeOthers']]);
+    const finishLaterCopy = await client.begin([['logInAgain'], ['save']]);
+    expect((await (await finishOwn()).show()).user).toBe(user);
+    for (const finish of [finishCopy, finishLaterCopy])
+      expect((await finish()).result).toBe('ERR_SESSION_ENDED');
+  });
+
   test('a late login does not undo admin = false in the session that replaced its own', async () => {
     const { client, user } = await signedIn();
     const finish = await client.begin([['logInAgain']]);

@@ -132,6 +132,19 @@ test('a revocation overtakes a login that began before it, unless the request pa
   ]);
 });
 
+test.each([
+  ['revoke', 'regenerate'],
+  ['regenerate', 'revoke'],
+])('a password change by %s and %s leaves no session to a copy of the cookie', async (...steps) => {
+  const { sessions, saved } = setUp();
+  const jar = await saved({ user: 'ada' });
+  const [copy, own] = [await sessions.open(jar.copy()), await sessions.open(jar)];
+  for (const step of steps)
+    await (step === 'revoke' ? sessions.revoke('ada', { except: own.id }) : own.regenerate());
+  expect(await copy.regenerate()).toBe(false);
+  expect(await sessions.sessionsOf('ada')).toMatchObject([{ handle: own.handle }]);
+});
+
 test.each(['regenerate', 'destroy'])("%s is no way round another request's revocation", async (call) => {
   const { sessions } = setUp();
   const session = await sessions.open(cookieJar());

@@ -9,6 +9,9 @@ export type Framework = any;
 
 export type Callback = (error: Framework, result?: Framework) => void;
 
+/** express-session's maker of new sessions. */
+export type Generate = (request: Framework) => void;
+
 export function reply<T>(result: Promise<T>, callback: Callback | undefined): Promise<T> {
   if (!callback) return result;
   // On a later tick, so that an exception in the callback is not taken for the store's.
@@ -42,10 +45,7 @@ export interface ExpressClasses {
 }
 
 /** Has express-session make one session on a stand-in for the request. A script has no `generate`. */
-export function expressClasses(
-  generate: ((request: Framework) => void) | undefined,
-  request: Framework,
-): ExpressClasses {
+export function expressClasses(generate: Generate | undefined, request: Framework): ExpressClasses {
   const fromSession = (): ExpressClasses => {
     const standIn = Object.create(request);
     // It throws if the application's genid needs more than the request that `load` makes up.
@@ -75,14 +75,10 @@ export function classesOf(session: Framework): ExpressClasses {
   };
 }
 
-export function buildSession(
-  { Session, cookiePrototype }: ExpressClasses,
-  request: Framework,
-  data: Framework,
-): Framework {
+export function buildSession(classes: ExpressClasses, request: Framework, data: Framework): Framework {
   const stored = data.cookie;
   const { expires = null, originalMaxAge } = stored;
-  const cookie = Object.create(cookiePrototype);
+  const cookie = Object.create(classes.cookiePrototype);
   cookie.path = '/';
   cookie.expires = typeof expires === 'string' ? new Date(expires) : expires;
   cookie.httpOnly = true;
@@ -91,5 +87,5 @@ export function buildSession(
   // Last, because setting the expiry also sets this.
   cookie.originalMaxAge = originalMaxAge;
   data.cookie = cookie;
-  return new Session(request, data);
+  return new classes.Session(request, data);
 }

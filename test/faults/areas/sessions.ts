@@ -59,8 +59,9 @@ export const FAULTS = [
     faults: [
       off(REQUEST, "state !== 'live' && !isOwnDoing"),
       without(REQUEST, 'if (latest) this.catchUp(data, latest);'),
-      [REQUEST, "{ [MARK]: 'ended', user: replaced.user }", "{ [MARK]: 'replaced', user: replaced.user }"],
-      [REPOSITORY, '!marker?.by', 'true'],
+      [REQUEST, "by ? 'replaced' : 'ended'", "'replaced'"],
+      off(REPOSITORY, '(await this.users!.wasRevokedDuring(owner, caller))'),
+      [REPOSITORY, 'if (!by)', 'if (true)'],
       off(REPOSITORY, 'marker?.user !== user'),
       [STATES, "if (!isLogin) return 'drop';", "return 'drop';"],
       [USERS, 'history.revoked?.get(user) === generation', 'true'],
@@ -85,7 +86,7 @@ export const FAULTS = [
     faults: [
       off(REPOSITORY, '(await this.users!.generationIfValid(key, owner)) === undefined'),
       off(REPOSITORY, 'this.lifeLeft(value) <= 0'),
-      off(USERS, 'cameMeanwhile && !isOwn && !isSpared'),
+      off(USERS, 'isDuring(at, history) && !isOwn && !isSpared'),
       [USERS, 'since: oldestValid(last, spare)', 'since: 0'],
       [USERS, 'generation <= present', 'true'],
       [USERS, "this.#revocations.keyOf(user, 'revocation')", 'user'],

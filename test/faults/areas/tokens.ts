@@ -15,7 +15,7 @@ export const FAULTS = [
       ],
       ['tokens/unsaved.ts', 'precedes(generation, load.from)', 'true'],
       ['tokens/unsaved.ts', 'precedes(generation, load.from)', 'false'],
-      ['tokens/entry.ts', 'login === laterLogin', 'true'],
+      ['tokens/unsaved.ts', 'login === laterLogin', 'true'],
       off('tokens/unsaved.ts', '(entry.tokenTurn ?? 0) > load.turn'),
       ['tokens/token-cache.ts', 'filledIn(value, previous)', 'value'],
       without('tokens/unsaved.ts', "if (unsaved.state === 'unstorable') await this.#keepLease(unsaved);"),

@@ -127,7 +127,7 @@ export class SessionStore extends EventEmitter {
     return reply(reading, callback);
   }
 
-  /** The number of sessions. It opens each. */
+  /** The number of sessions. It decrypts each one to count it. */
   length(callback?: Callback): Promise<number> {
     return reply(this.#repository.forEach(), callback);
   }
@@ -150,7 +150,7 @@ export class SessionStore extends EventEmitter {
     return this.#repository.revoke(user, options, currentRequest.getStore()?.history);
   }
 
-  /** What `sessionsOf` calls the session with this id. */
+  /** The handle under which `sessionsOf` lists the session with this id. */
   handleOf(id: string): string {
     return this.#repository.records.keyOf(id);
   }

@@ -5,7 +5,7 @@ import type { Moment } from './states.js';
 /** In a session, the key of its stamp. In any other record, the key of its kind. */
 export const MARK = '__sealpack';
 
-/** What is known of a session beside its data. It is a top-level key, which version 1.0 keeps when it saves. */
+/** What is known of a session beside its data. It is a top-level key, so every release keeps it in a save. */
 export interface Stamp {
   createdAt: number;
   user?: string;
@@ -14,7 +14,7 @@ export interface Stamp {
   listed?: ListEntry;
 }
 
-/** Says what became of a session. It has a place of its own, since version 1.0 would take it for the session. */
+/** Says what became of a session. It has a place of its own, where no release takes it for the session. */
 export interface Marker {
   [MARK]: 'replaced' | 'ended';
   /** The session's user at that time. */

@@ -162,7 +162,7 @@ export class Session<T extends object = Fields> {
     return this.#id;
   }
 
-  /** What `sessionsOf` calls this session. */
+  /** The handle under which `sessionsOf` lists this session. */
   get handle(): string {
     return this.#current.handle;
   }

@@ -121,7 +121,7 @@ test('tokens: one load for all processes, and none for an erased tenant', async 
 
 test('tokens: one that was loaded during the erasure is not kept in memory', async () => {
   const { storeOf, tenants } = fleetOn().join();
-  const cache = new TokenCache({ store: storeOf('acme') });
+  const cache = new TokenCache({ store: storeOf('acme', 't', { onError() {} }) });
   const load = async () => {
     await tenants.erase('acme');
     return { value: 'token', ttl: 3_600_000 };

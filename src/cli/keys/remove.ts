@@ -154,7 +154,7 @@ export function addRemoveCommand(keys: Command): void {
     .option('--table <name>', `the SQL table to check; may be repeated (default: ${DEFAULT_TABLE})`, collect)
     .option('--key-prefix <text>', 'the Redis key prefix to check; may be repeated (default: all)', collect)
     .action(remove);
-  // A parser would not hear of a --check without a URL.
+  // A parser is not called for a --check without a URL.
   command.on('option:check', (url: string | null) => {
     urls.push(url ?? undefined);
     command.setOptionValue('check', urls);

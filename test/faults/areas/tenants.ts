@@ -55,7 +55,7 @@ export const FAULTS = [
     tests,
     faults: [
       [provider, 'snapshot.order > calledAt', 'true'],
-      [tenantKeys, '2 * this.#cacheFor', '0'],
+      [tenantKeys, '2 * this.cacheFor', '0'],
       [cache, 'sinceMiss >= MISS_COOLDOWN_MS', 'true'],
       [record, 'mark === known.mark', 'true'],
       [cache, 'pending.nextRead ??=', 'pending.nextRead ='],

@@ -54,6 +54,15 @@ function before(backend, index, action) {
 }
 
 describe('revoke', () => {
+  test('holds against a set of plain data before anyone has loaded the session', async () => {
+    const { backend, sessions, users } = machine();
+    // A machine without userOf puts the session in no list, so revoke cannot delete it.
+    await machine(backend, {}).sessions.set('a', of('ada'));
+    await sessions.revoke('ada');
+    await sessions.set('a', of('ada', { cart: 1 }));
+    expect(await users('a')).toEqual([undefined]);
+  });
+
   test('misses no session that is being created, whichever call it comes before', async () => {
     for (let index = 0; ; index++) {
       const { backend, sessions, users } = machine();

@@ -1,11 +1,12 @@
 // Builds dist/ from src/. docs/toolchains.md says what is in it, and why.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { bundle } from './bundle.mjs';
 import { writeDeclarations } from './declarations.mjs';
+import { removeUnsaved, save } from './save.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -24,10 +25,10 @@ try {
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--outDir', compiled], {
     stdio: 'inherit',
   });
-  rmSync('dist', { recursive: true, force: true });
   await bundle(compiled, { libraries: [...libraries, portable], others: [command, forNode], imports });
   writeDeclarations(compiled, libraries);
-  writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+  save('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+  removeUnsaved('dist');
   chmodSync(manifest.bin.sealpack, 0o755);
 } catch (error) {
   // tsc has printed its own errors.

@@ -15,7 +15,16 @@ import sodium from 'sodium-native';
 import { SuperJSON } from 'superjson';
 import { sodiumEngine } from '../dist/crypto/sodium.js';
 import { folderOf } from './releases.mjs';
-import { Customer, Order, READ, SECRET_FIELDS, Session, WRITE, serializerWith } from './workloads.mjs';
+import {
+  Customer,
+  Export,
+  Order,
+  READ,
+  SECRET_FIELDS,
+  Session,
+  WRITE,
+  serializerWith,
+} from './workloads.mjs';
 
 const key = new Uint8Array(randomBytes(32));
 const password = randomBytes(32).toString('hex');
@@ -78,7 +87,7 @@ function withGcm(encode, decode, exact = false) {
 export const jsonByHand = withGcm(JSON.stringify, (bytes) => JSON.parse(bytes.toString()));
 export const v8WithGcm = withGcm(v8.serialize, v8.deserialize);
 
-const classes = [Session, Order, Customer];
+const classes = [Export, Order, Customer];
 const superjson = new SuperJSON();
 for (const type of classes) superjson.registerClass(type);
 const reducers = Object.fromEntries(

@@ -7,13 +7,15 @@ export const SECRET_FIELDS = ['accessToken', 'refreshToken', 'email'];
 export class Session {}
 export class Order {}
 export class Customer {}
+export class Export {}
 defineClass(Session, { name: 'Session', encrypted: SECRET_FIELDS });
 defineClass(Order, { name: 'Order', encrypted: ['card'] });
 defineClass(Customer, { name: 'Customer', encrypted: ['email'] });
+defineClass(Export, { name: 'Export', encrypted: ['accessToken'] });
 
 export const keys = new Keyring([generateKey()]);
 export const serializerWith = (options) =>
-  new Serializer({ keys, allow: [Session, Order, Customer], ...options });
+  new Serializer({ keys, allow: [Session, Order, Customer, Export], ...options });
 export const WRITE = { context: 'session:42', ttl: 3_600_000 };
 export const READ = { context: 'session:42' };
 
@@ -48,7 +50,7 @@ export function instances(count) {
       card: token(16),
     }),
   );
-  return Object.assign(new Session(), { customers, orders });
+  return Object.assign(new Export(), { customers, orders, accessToken: token(40) });
 }
 
 const readJson = (path) => JSON.parse(readFileSync(new URL(`node_modules/${path}`, import.meta.url), 'utf8'));
@@ -131,7 +133,7 @@ export const GROWING = {
     200_000,
     (size) =>
       ((shared) =>
-        Object.assign(new Session(), {
+        Object.assign(new Export(), {
           list: Array.from({ length: size }, (_, index) => shared[index % 100]),
           accessToken: shared[0],
         }))(Array.from({ length: 100 }, (_, id) => ({ id }))),

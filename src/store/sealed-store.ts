@@ -14,7 +14,10 @@ export type { WriteOptions };
 
 /** Options of `new SealedStore`. */
 export interface SealedStoreOptions {
-  /** A function is called at first use, and again if it throws, so that a build needs no key. */
+  /**
+   * A function is called at first use, and again if it throws, so that a build needs no key. Its result serves every
+   * later request, so it must not choose a tenant.
+   */
   serializer: Serializer | (() => Serializer);
   backend: Backend;
   /** Keeps this store's records apart from others in the same backend, such as `sessions`. */

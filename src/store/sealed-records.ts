@@ -6,7 +6,6 @@ import type { MaybePromise } from '../base/sync-or-async.js';
 import { sleep } from '../base/timers.js';
 import { peek } from '../graph/views/record-input.js';
 import { LATEST_TIME } from '../record/envelope.js';
-import { checkSerializer } from '../serializer-options.js';
 import type { Serializer } from '../serializer.js';
 import type { BackendEntry, SwapOptions } from './backend.js';
 import { contextAt, hashId } from './location.js';
@@ -68,11 +67,7 @@ export class SealedRecords<T> {
   }
 
   get serializer(): Serializer {
-    if (typeof this.#serializer === 'function') {
-      const made = this.#serializer();
-      checkSerializer(made, 'SealedStore');
-      this.#serializer = made;
-    }
+    if (typeof this.#serializer === 'function') this.#serializer = this.#serializer();
     return this.#serializer;
   }
 

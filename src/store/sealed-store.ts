@@ -14,11 +14,7 @@ export type { WriteOptions };
 
 /** Options of `new SealedStore`. */
 export interface SealedStoreOptions {
-  /**
-   * A function is called at first use, and again if it throws, so that a build needs no key. Its result serves every
-   * later request, so it must not choose a tenant.
-   */
-  serializer: Serializer | (() => Serializer);
+  serializer: Serializer;
   backend: Backend;
   /** Keeps this store's records apart from others in the same backend, such as `sessions`. */
   namespace: string;
@@ -57,10 +53,16 @@ export class SealedStore<T = unknown> {
   /** @internal */
   readonly table: RecordTable;
 
-  constructor(options: SealedStoreOptions) {
+  constructor(options: SealedStoreOptions);
+  /** @internal For the short constructors. `make` is called at first use, and again if it throws: a build has no keys. */
+  constructor(options: Omit<SealedStoreOptions, 'serializer'>, make: () => Serializer);
+  constructor(
+    options: Partial<SealedStoreOptions> & Omit<SealedStoreOptions, 'serializer'>,
+    make?: () => Serializer,
+  ) {
     checkOptionNames(options, ['serializer', 'backend', 'namespace', 'onError'], 'SealedStore');
     const { serializer, backend, namespace, onError } = options;
-    if (typeof serializer !== 'function') checkSerializer(serializer, 'SealedStore');
+    if (serializer || !make) checkSerializer(serializer, 'SealedStore');
     checkMethods(
       backend,
       ['get', 'set', 'delete', 'swap', 'scan', 'purge'],
@@ -70,7 +72,7 @@ export class SealedStore<T = unknown> {
     checkFunction(onError, 'onError');
     this.onError = onError;
     this.table = new RecordTable(backend, namespace, onError);
-    this.records = new SealedRecords(serializer, this.table, onError);
+    this.records = new SealedRecords(serializer ?? make!, this.table, onError);
   }
 
   get serializer(): Serializer {

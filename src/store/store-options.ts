@@ -44,12 +44,16 @@ export function storeOf<S = SealedStore>(
       throw usageError(`${owner} takes ${extra} or store, not both. A SealedStore has its own settings.`);
     return options.store;
   }
-  return new SealedStore({
-    backend: backendOf(options, owner),
-    serializer: serializerOf(options, owner),
-    namespace: options.namespace ?? namespace,
-    onError: options.onError,
-  });
+  const { serializer, allow, onError } = options;
+  const place = { backend: backendOf(options, owner), namespace: options.namespace ?? namespace, onError };
+  if (serializer !== undefined) {
+    if (allow)
+      throw usageError(`${owner} takes allow or serializer, not both. Give allow to the Serializer.`);
+    return new SealedStore({ ...place, serializer });
+  }
+  // Checked now, so that a wrong `allow` is an error at start-up. Only the keys wait.
+  new Allowlist(allow ?? []);
+  return new SealedStore(place, () => new Serializer({ keys: Keyring.fromEnv(), allow, strict: true }));
 }
 
 function backendOf(options: ClientOptions, owner: string): Backend {
@@ -58,15 +62,4 @@ function backendOf(options: ClientOptions, owner: string): Backend {
   const { redis, postgres, sqlite } = options;
   if (redis !== undefined) return redisBackend(redis);
   return postgres !== undefined ? postgresBackend(postgres) : sqliteBackend(sqlite!);
-}
-
-function serializerOf({ serializer, allow }: ClientOptions, owner: string): Serializer | (() => Serializer) {
-  if (serializer !== undefined) {
-    if (allow)
-      throw usageError(`${owner} takes allow or serializer, not both. Give allow to the Serializer.`);
-    return serializer;
-  }
-  // Checked now, so that a wrong `allow` is an error at start-up. Only the keys wait, since a build has none.
-  new Allowlist(allow ?? []);
-  return () => new Serializer({ keys: Keyring.fromEnv(), allow, strict: true });
 }

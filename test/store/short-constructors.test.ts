@@ -53,6 +53,11 @@ test('the serializer has the given allow list, and is strict', async () => {
   await expect(cache.set('api', { value: new Misspelt(), ttl: 60_000 })).rejects.toThrow(/acess/);
 });
 
+test("a SealedStore takes no function as its serializer, which could keep the first request's tenant", () => {
+  const options = { serializer: () => serializerFor(), backend: memoryBackend(), namespace: 'n' };
+  expect(() => new SealedStore(options)).toThrow(expect.objectContaining({ code: 'ERR_USAGE' }));
+});
+
 test('a given serializer needs no SEALPACK_KEYS', async () => {
   vi.stubEnv('SEALPACK_KEYS', undefined);
   const cache = new TokenCache({ sqlite: new Database(':memory:'), serializer: serializerFor() });

@@ -1,4 +1,4 @@
-// `#platform` on Node, which has its own AES and DEFLATE. platform-portable.ts describes each export.
+// `#platform` on Node, which has its own AES, SHA-256 and DEFLATE. platform-portable.ts describes each export.
 import crypto from 'node:crypto';
 import zlib from 'node:zlib';
 import type * as Portable from './platform-portable.js';
@@ -6,6 +6,8 @@ import type * as Portable from './platform-portable.js';
 export const nodeCrypto: typeof Portable.nodeCrypto = () => crypto;
 
 export const nobleAes: typeof Portable.nobleAes = undefined;
+
+export const nativeSha256: typeof Portable.nativeSha256 = (text) => crypto.hash('sha256', text, 'base64url');
 
 /**
  * Has zlib write its whole output into one buffer, outside Node's shared pool, so that wiping the result

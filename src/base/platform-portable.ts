@@ -12,6 +12,9 @@ export function nodeCrypto(): typeof NodeCrypto {
 /** For runtimes that have no synchronous AES of their own. */
 export const nobleAes: { cmac: typeof cmac; gcm: typeof gcm } | undefined = { cmac, gcm };
 
+/** From text to base64url, where the runtime has it. */
+export const nativeSha256: ((text: string) => string) | undefined = undefined;
+
 /** Raw DEFLATE. The caller wipes the result. */
 export function deflate(plaintext: Uint8Array): Uint8Array {
   return deflateSync(plaintext);

@@ -1,11 +1,12 @@
 // Where an id is stored, and what binds a record to that place. Neither may ever change.
 import { sha256 } from '@noble/hashes/sha2.js';
+import { nativeSha256 } from '#platform';
 import { toBase64url } from '../base/bytes.js';
 import { usageError } from '../base/errors.js';
 
 export const HASH_LENGTH = 43;
 
-const encoder = new TextEncoder();
+const hash = nativeSha256 ?? ((text: string): string => toBase64url(sha256(new TextEncoder().encode(text))));
 
 export function checkNamespace(namespace: unknown): void {
   if (typeof namespace !== 'string' || !/^[^\p{Cc}\p{Cs}]{1,128}$/u.test(namespace)) {
@@ -17,7 +18,7 @@ export function checkNamespace(namespace: unknown): void {
 export function hashId(namespace: string, id: unknown, kind = 'id'): string {
   if (typeof id !== 'string' || id === '' || !id.isWellFormed())
     throw usageError('An id must be a well-formed string that is not empty.');
-  return toBase64url(sha256(encoder.encode(`sealpack/${kind}\0${namespace}\0${id}`)));
+  return hash(`sealpack/${kind}\0${namespace}\0${id}`);
 }
 
 /** Made from the hash, so that a scan can open a record without knowing its id. */

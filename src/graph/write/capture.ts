@@ -33,7 +33,6 @@ export function capture(
   // `split` needs tokens too.
   walk.secret.encodesEarly = whollySecret && !keepsTokens;
   walk.run(value);
-  walk.secret.end();
   const { graph, classes, refused, exceeded, undeclared } = walk;
 
   if (refused || exceeded) throw errorOf(walk, settings.limits);

@@ -16,6 +16,8 @@ export const ENCLOSED_FIELD = -32;
 export function split(drafts: Trees<TreeWriter>, secretObjects: Uint8Array, limits: Limits): Trees {
   const splitter = new Splitter(drafts.secret, secretObjects, limits);
   splitter.move(new Draft(drafts.clear), splitter.clear);
+  splitter.clear.end();
+  splitter.secret.end();
   return splitter;
 }
 

@@ -10,11 +10,12 @@ const FEW_SHAPES = 8;
 const MAX_CANDIDATES = 32;
 const MAX_EARLY_PAGE_BYTES = 256 * 1024;
 
-const NO_PAGE: Token[] = [null];
+// An array that began with a number would change its representation at the first string.
+const newPage = (): Token[] => [null];
 
 /** Appends tokens to one tree. Each tree has its own shapes, so a secret's property names stay in its tree. */
 export class TreeWriter implements Tree {
-  readonly pages: Token[][] = [];
+  pages: Token[][];
   encodedPages: Uint8Array[] | undefined;
   blobs: Uint8Array[] = [];
   /** Encodes each page as it fills, so that the collector need not carry a large value's tokens along. */
@@ -22,14 +23,15 @@ export class TreeWriter implements Tree {
   /** Each list of names, by its number. */
   readonly shapes: (readonly string[])[] = [];
   readonly #limits: Limits;
-  #page: Token[] = NO_PAGE;
-  #filled = PAGE_TOKENS;
+  #page = newPage();
+  #filled = 0;
   #shapesByLastName: Map<string | undefined, number[]> | undefined;
   /** Stops a write early on data that is far too large. The record's exact size is checked later. */
   readonly #maxBytes: number;
   #bytesSpent = 0;
 
   constructor(limits: Limits, maxBytes = limits.maxBytes) {
+    this.pages = [this.#page];
     this.#limits = limits;
     this.#maxBytes = maxBytes;
   }
@@ -41,20 +43,18 @@ export class TreeWriter implements Tree {
 
   #turnPage(): void {
     this.#filled = 0;
-    if (this.#page !== NO_PAGE) {
-      this.#spend(PAGE_TOKENS);
-      // Long texts are few tokens, and would only be copied once more.
-      this.encodesEarly &&= this.#bytesSpent < MAX_EARLY_PAGE_BYTES * (1 + (this.encodedPages?.length ?? 0));
-      // The array of an encoded page is filled again.
-      if (this.encodesEarly) return void (this.encodedPages ??= []).push(encodePage(this.#page));
-    }
-    // An array that began with a number would change its representation at the first string.
-    this.pages.push((this.#page = [null]));
+    this.#spend(PAGE_TOKENS);
+    // Long texts are few tokens, and would only be copied once more.
+    this.encodesEarly &&= this.#bytesSpent < MAX_EARLY_PAGE_BYTES * (1 + (this.encodedPages?.length ?? 0));
+    // The array of an encoded page is filled again.
+    if (this.encodesEarly) (this.encodedPages ??= []).push(encodePage(this.#page));
+    else this.pages.push((this.#page = newPage()));
   }
 
-  /** Call it after the last token, if `encodesEarly` was set. */
+  /** Call it after the last token. An empty tree has no page, and a page that was filled again may be too long. */
   end(): void {
-    if (this.encodedPages) this.#page.length = this.#filled;
+    if (this.#filled === 0) this.pages = [];
+    else if (this.#page.length > this.#filled) this.#page.length = this.#filled;
   }
 
   #spend(bytes: number): void {

@@ -7,7 +7,7 @@ import type { ClassPlan } from '../../classes/plan.js';
 import { nodeErrorKind } from '../built-ins.js';
 import { type Contents, builtInName, dataOf, isLeaf } from '../contents.js';
 import { type InstanceFields, fieldsOf, narrowToView } from '../instance-fields.js';
-import { hasEnumerableSymbol } from '../properties.js';
+import { hasEnumerableSymbol, isObject } from '../properties.js';
 import { Refusal } from '../refusal.js';
 import { rememberWritten } from '../secrecy/history.js';
 import { ObjectGraph } from '../secrecy/object-graph.js';
@@ -31,6 +31,10 @@ export interface WriteSettings {
 
 const NO_OBJECT = -1;
 
+function unstorable(type: string): Refusal {
+  return new Refusal(`A ${type} cannot be stored`, undefined, { orLeaveOut: true, mayBeInternal: true });
+}
+
 export class Walk {
   readonly clear: TreeWriter;
   readonly secret: TreeWriter;
@@ -53,8 +57,6 @@ export class Walk {
   /** What instances hold besides the fields that are written. */
   #unwritten: { holder: number; value: unknown; encrypted: boolean }[] | undefined;
   #valuesLeft: number;
-  /** Where the next value goes. */
-  #tree: TreeWriter;
   /** The innermost open instance that `fromFields` makes. */
   #madeFromFields = NO_OBJECT;
 
@@ -69,12 +71,13 @@ export class Walk {
     const maxBytes = whollySecret ? limits.maxBytes : 2 * limits.maxBytes;
     this.clear = new TreeWriter(limits, maxBytes);
     this.secret = new TreeWriter(limits, maxBytes);
-    this.#tree = whollySecret ? this.secret : this.clear;
     if (whollySecret) this.clear.put(Tag.secret);
   }
 
   run(root: unknown): void {
-    this.#visit(root, NO_OBJECT, false, 1);
+    this.#visit(root, this.graph ? this.clear : this.secret, NO_OBJECT, false, 1);
+    this.clear.end();
+    this.secret.end();
     if (!this.#unwritten || this.exceeded) return;
     const survey = new Survey(this.graph!, this.#numbers.asMap(), this.#settings);
     for (const { holder, value, encrypted } of this.#unwritten) survey.add(value, holder, encrypted);
@@ -83,25 +86,32 @@ export class Walk {
   }
 
   /** Returns the failure that lies in this value, for each holder to add its step to. */
-  #visit(value: unknown, holder: number, encrypted: boolean, depth: number): Failure | undefined {
-    if (typeof value === 'object' && value !== null)
-      return this.#visitObject(value, holder, encrypted, depth);
-    if (typeof value === 'function' || typeof value === 'symbol')
-      return this.#refuse(
-        new Refusal(`A ${typeof value} cannot be stored`, undefined, {
-          orLeaveOut: true,
-          mayBeInternal: true,
-        }),
-      );
-    this.#tree.primitive(value);
+  #visit(
+    value: unknown,
+    tree: TreeWriter,
+    holder: number,
+    encrypted: boolean,
+    depth: number,
+  ): Failure | undefined {
+    if (typeof value === 'string') tree.string(value);
+    else if (typeof value === 'number') tree.number(value);
+    else if (isObject(value)) return this.#visitObject(value, tree, holder, encrypted, depth);
+    else if (typeof value !== 'function' && typeof value !== 'symbol') tree.primitive(value);
+    else return this.#refuse(unstorable(typeof value));
     return undefined;
   }
 
-  #visitObject(value: object, holder: number, encrypted: boolean, depth: number): Failure | undefined {
+  #visitObject(
+    value: object,
+    tree: TreeWriter,
+    holder: number,
+    encrypted: boolean,
+    depth: number,
+  ): Failure | undefined {
     const next = this.#numbers.size;
     const number = this.#numbers.numberOf(value);
     if (holder !== NO_OBJECT) this.graph?.addLink(holder, number, encrypted);
-    if (number < next) return this.#referTo(number, depth);
+    if (number < next) return this.#referTo(number, tree, depth);
     this.graph?.addObject();
     this.#cycles?.enter(number, depth);
 
@@ -116,7 +126,7 @@ export class Walk {
       failure = this.#refuse(thrown, number, contents);
     }
     if (isLeaf(contents)) {
-      this.#writeLeaf(number, contents);
+      this.#writeLeaf(number, contents, tree);
       return failure;
     }
     if (depth > this.#settings.limits.maxDepth) return this.#exceed('maxDepth', failure);
@@ -124,14 +134,14 @@ export class Walk {
     if (this.#valuesLeft < 0) return this.#exceed('maxValues', failure);
     const inner =
       contents.tag === Tag.instance
-        ? this.#writeInstance(number, contents as InstanceFields, depth)
-        : this.#writeContainer(number, contents, depth);
+        ? this.#writeInstance(number, contents as InstanceFields, tree, depth)
+        : this.#writeContainer(number, contents, tree, depth);
     return failure ?? inner;
   }
 
-  #referTo(object: number, depth: number): Failure | undefined {
-    this.#tree.put(Tag.reference);
-    this.#tree.put(object);
+  #referTo(object: number, tree: TreeWriter, depth: number): Failure | undefined {
+    tree.put(Tag.reference);
+    tree.put(object);
     const outermost = this.#cycles?.meetAgain(object, depth - 1);
     if (outermost === undefined || outermost > this.#madeFromFields) return undefined;
     const problem = 'An instance that fromFields makes cannot lie on a cycle';
@@ -184,17 +194,16 @@ export class Walk {
     }
   }
 
-  #writeLeaf(number: number, { tag, items }: Contents): void {
-    this.#tree.put(tag);
+  #writeLeaf(number: number, { tag, items }: Contents, tree: TreeWriter): void {
+    tree.put(tag);
     for (const part of items) {
-      if (typeof part !== 'object') this.#tree.primitive(part);
-      else this.#tree.blob(part as Uint8Array);
+      if (typeof part !== 'object') tree.primitive(part);
+      else tree.blob(part as Uint8Array);
     }
     if (tag === Tag.binary) this.graph?.binaries.push({ object: number, bytes: items[1] as Uint8Array });
   }
 
-  #writeContainer(number: number, contents: Contents, depth: number): Failure | undefined {
-    const tree = this.#tree;
+  #writeContainer(number: number, contents: Contents, tree: TreeWriter, depth: number): Failure | undefined {
     const { tag, names, items } = contents;
     tree.put(tag);
     if (names) tree.shape(names);
@@ -202,25 +211,22 @@ export class Walk {
 
     let failure: Failure | undefined;
     for (let slot = 0; slot < items.length; slot++) {
-      const item = items[slot];
-      if (typeof item === 'string') {
-        tree.string(item);
-      } else if (typeof item === 'number') {
-        tree.number(item);
-      } else {
-        const inner = this.#visit(item, number, false, depth + 1);
-        if (!inner) continue;
-        inner.trail.push({ holder: number, contents, slot });
-        failure ??= inner;
-        if (this.exceeded) break;
-      }
+      const inner = this.#visit(items[slot], tree, number, false, depth + 1);
+      if (!inner) continue;
+      inner.trail.push({ holder: number, contents, slot });
+      failure ??= inner;
+      if (this.exceeded) break;
     }
     return failure;
   }
 
-  #writeInstance(number: number, fields: InstanceFields, depth: number): Failure | undefined {
+  #writeInstance(
+    number: number,
+    fields: InstanceFields,
+    tree: TreeWriter,
+    depth: number,
+  ): Failure | undefined {
     const { graph } = this;
-    const tree = this.#tree;
     const { plan, names, items, privacy } = fields;
     if (!this.classes.includes(plan)) this.classes.push(plan);
     tree.put(Tag.instance);
@@ -237,14 +243,12 @@ export class Walk {
       // In the secret tree, this tells a reader without the mark that the field is a secret in its own right.
       if (privacy[slot] === Privacy.marked) tree.put(Tag.secret);
       else if (encrypted && tree === this.clear) this.#putEnclosedField();
-      this.#tree = encrypted ? this.secret : tree;
-      const inner = this.#visit(items[slot], number, encrypted, depth + 1);
+      const inner = this.#visit(items[slot], encrypted ? this.secret : tree, number, encrypted, depth + 1);
       if (!inner) continue;
       inner.trail.push({ holder: number, contents: fields, slot });
       failure ??= inner;
       if (this.exceeded) break;
     }
-    this.#tree = tree;
     this.#madeFromFields = outerMade;
     return failure;
   }

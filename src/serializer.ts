@@ -95,9 +95,11 @@ export class Serializer {
     };
 
     const trees = capture(value, this.#settings, options);
-    const answer = this.#keys.current(this.#suite);
-    if (isThenable(answer)) [trees.clear, trees.secret].forEach(copyBlobs);
-    const key = (yield answer) as RecordKey;
+    let key = this.#keys.current(this.#suite);
+    if (isThenable(key)) {
+      [trees.clear, trees.secret].forEach(copyBlobs);
+      key = (yield key) as RecordKey;
+    }
     return this.#sealer.seal(trees.classes, trees, key, sealing);
   }
 
@@ -114,7 +116,8 @@ export class Serializer {
       const envelope = parseEnvelope(bytes); // header
       const { classes, keyId, suite, expiresAt } = envelope;
       const plans = this.#settings.allowlist.admit(classes); // allowlist and class versions
-      const key = (yield this.#keys.byId(keyId, suite)) as RecordKey; // key provider
+      let key = this.#keys.byId(keyId, suite); // key provider
+      if (isThenable(key)) key = (yield key) as RecordKey;
       this.#sealer.open(envelope, key, context); // commitment, tag
       if (claimed) checkClaimedFields(claimed, envelope, this.limits);
       if (expiresAt !== undefined && this.now() >= expiresAt) throw expired(expiresAt);

@@ -2,6 +2,7 @@ import { addExtension, pack, unpack } from 'msgpackr';
 import { describe, expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { Keyring, Serializer, defineClass, generateKey, inspect, toText } from '../src/index.js';
+import { parseEnvelope } from '../src/record/envelope.js';
 import { Workspace } from '../src/record/workspace.js';
 import { forger, tree } from './support/forge.js';
 import {
@@ -135,7 +136,7 @@ describe('the allowlist comes first', () => {
     expect(
       errorOf(() => reader.deserializeSync(forger(key)({ classes: ['\x1b[2J\x9b\u202e', 1] }))).message,
     ).toContain('"\\u001b[2J\\u009b\\u202e"');
-    for (const id of ['../etc', 'a\n', '', 'x'.repeat(65)])
+    for (const id of ['../etc', '../etc', 'a\n', '', 'x'.repeat(65)])
       expect(codeOf(() => reader.deserializeSync(forger(key)({ id })))).toBe('ERR_MALFORMED');
     expect(provider.keyById).not.toHaveBeenCalled();
   });
@@ -151,6 +152,12 @@ describe('keys', () => {
     expect(codeOf(() => serializer.deserializeSync(flipped(record, record.length * 8 - 1)))).toBe(
       'ERR_AUTHENTICATION',
     );
+  });
+
+  test('each byte of the commitment is compared', () => {
+    const { commitmentStart } = parseEnvelope(record);
+    for (let at = commitmentStart; at < commitmentStart + 32; at++)
+      expect(codeOf(() => serializer.deserializeSync(flipped(record, at * 8)))).toBe('ERR_KEY_MISMATCH');
   });
 
   test('a key that is replaced or removed stops at once', () => {

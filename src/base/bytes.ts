@@ -28,6 +28,14 @@ export function copyChunks(chunks: readonly Uint8Array[], target: Uint8Array, of
   return offset;
 }
 
+/** True if `expected` stands in `bytes` from `start` on. The time does not depend on where they differ. */
+export function holdsAt(bytes: Uint8Array, start: number, expected: Uint8Array): boolean {
+  let difference = 0;
+  for (let index = 0; index < expected.length; index++)
+    difference |= bytes[start + index]! ^ expected[index]!;
+  return difference === 0;
+}
+
 export function readUint32(bytes: Uint8Array, offset: number): number {
   return (
     ((bytes[offset]! << 24) | (bytes[offset + 1]! << 16) | (bytes[offset + 2]! << 8) | bytes[offset + 3]!) >>>

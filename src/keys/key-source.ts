@@ -33,9 +33,9 @@ class DerivedKeys {
   recordKey(key: Key | undefined, suite: Suite): RecordKey {
     const { id, secret } = key ?? ({} as Key);
     let derived = this.#bySecret.get(secret);
-    if (derived?.id !== id) derived = this.#byId.get(id);
+    if (derived?.id !== id) derived = isBytes(secret) ? this.#byId.get(id) : undefined;
     // The bytes are compared each time, so that a key replaced under its id stops working at once.
-    if (!derived || !isBytes(secret) || !equalBytes(derived.secret, secret)) derived = this.#add(id, secret);
+    if (!derived || !equalBytes(derived.secret, secret)) derived = this.#add(id, secret);
     return (derived.bySuite[suite.name] ??= deriveRecordKey(id, derived.secret, suite, this.#engine));
   }
 

@@ -52,6 +52,9 @@ export function unsupported(what: string): SealpackError {
   return new SealpackError('ERR_UNSUPPORTED_FORMAT', `This sealpack cannot read ${what}. Upgrade it.`);
 }
 
+/** Most records have the key of the one before, whose id is then known to be valid. */
+let lastKeyId: string | undefined;
+
 export function parseEnvelope(bytes: Uint8Array): Envelope {
   if (!hasMagic(bytes)) throw malformed('it does not start like one');
   const cursor = new Cursor(bytes, 1 + MAGIC.length);
@@ -65,7 +68,8 @@ export function parseEnvelope(bytes: Uint8Array): Envelope {
   if (flags > FLAG_COMPRESSED) throw unsupported(`flags ${flags}`);
 
   const keyId = cursor.name(64);
-  if (!isKeyId(keyId)) throw malformed('its key id is not valid');
+  if (keyId !== lastKeyId && !isKeyId(keyId)) throw malformed('its key id is not valid');
+  lastKeyId = keyId;
   const commitmentStart = skipFixed(cursor, COMMITMENT_LENGTH);
   const nonceStart = skipFixed(cursor, NONCE_LENGTH);
   const expiresAt = cursor.nilOrFloat();

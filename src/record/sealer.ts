@@ -1,4 +1,4 @@
-import { equalBytes } from '@noble/ciphers/utils.js';
+import { holdsAt } from '../base/bytes.js';
 import { SealpackError } from '../base/errors.js';
 import type { Limits } from '../base/limits.js';
 import { Scratch } from '../base/scratch.js';
@@ -6,7 +6,7 @@ import { release } from '../base/wiping.js';
 import type { StoredClass } from '../classes/allowlist.js';
 import { NONCE_LENGTH, TAG_LENGTH } from '../crypto/aead.js';
 import { NoncePool } from '../crypto/nonce-pool.js';
-import { COMMITMENT_LENGTH, type RecordKey } from '../crypto/record-key.js';
+import type { RecordKey } from '../crypto/record-key.js';
 import { compress, decompress } from './compression.js';
 import { type Context, associatedData } from './context.js';
 import { type Content, type Envelope, classTable, layOut } from './envelope.js';
@@ -45,9 +45,8 @@ export class Sealer {
   /** Checks the commitment, then the tag, and decrypts in place. The caller wipes `envelope.bytes` either way. */
   open(envelope: Envelope, key: RecordKey, context: Context): void {
     const { bytes, commitmentStart, nonceStart, ciphertextStart, keyId } = envelope;
-    const commitment = bytes.subarray(commitmentStart, commitmentStart + COMMITMENT_LENGTH);
     const nonce = bytes.subarray(nonceStart, nonceStart + NONCE_LENGTH);
-    if (!equalBytes(commitment, key.commitment)) {
+    if (!holdsAt(bytes, commitmentStart, key.commitment)) {
       const message = `Key "${keyId}" is not the key that this record names by that id. Is the keyring from another environment?`;
       throw new SealpackError('ERR_KEY_MISMATCH', message);
     }

@@ -91,28 +91,29 @@ export function withEncodedTrees<T>(
 
 /** Where a tree's parts stand, found without decoding them. */
 export interface TreeSpan {
-  /** Where each page starts, then where the last one ends and the blobs begin. */
-  bounds: number[];
-  tokenCount: number;
+  readonly pagesStart: number;
+  readonly pageEnds: readonly number[];
+  readonly tokenCount: number;
+  readonly blobsStart: number;
+  readonly blobCount: number;
 }
 
-function scanPages(cursor: Cursor): TreeSpan {
+export function scanTree(cursor: Cursor): TreeSpan {
   let left = cursor.arrayLength();
-  const span = { bounds: [cursor.position], tokenCount: 0 };
+  const pagesStart = cursor.position;
+  const pageEnds: number[] = [];
+  let tokenCount = 0;
   while (left-- > 0) {
     const count = cursor.skipTokens();
     if (left > 0 ? count !== PAGE_TOKENS : count === 0 || count > PAGE_TOKENS)
       throw malformed('a page has the wrong length');
-    span.tokenCount += count;
-    span.bounds.push(cursor.position);
+    tokenCount += count;
+    pageEnds.push(cursor.position);
   }
-  return span;
-}
-
-export function scanTree(cursor: Cursor): TreeSpan {
-  const span = scanPages(cursor);
-  for (let left = cursor.arrayLength(); left > 0; left--) cursor.skipBinary();
-  return span;
+  const blobCount = cursor.arrayLength();
+  const blobsStart = cursor.position;
+  for (left = blobCount; left > 0; left--) cursor.skipBinary();
+  return { pagesStart, pageEnds, tokenCount, blobsStart, blobCount };
 }
 
 const NIL = Uint8Array.of(0xc0);
@@ -125,25 +126,24 @@ export function forgetDecoded(): void {
 /** Decodes a scanned tree. msgpackr adds a property to `bytes`, so pass a view of your own. */
 export class TreeDecoder implements TreeSource {
   readonly tokenCount: number;
-  readonly #bounds: number[];
-  readonly #blobs: Cursor;
-  #blobsLeft: number;
-  #page = 0;
+  readonly #bytes: Uint8Array;
+  readonly #span: TreeSpan;
+  #pagesRead = 0;
+  #blobsRead = 0;
+  #blobs: Cursor | undefined;
 
-  constructor(bytes: Uint8Array, { bounds, tokenCount }: TreeSpan) {
-    this.tokenCount = tokenCount;
-    this.#bounds = bounds;
-    this.#blobs = new Cursor(bytes, bounds[bounds.length - 1]);
-    this.#blobsLeft = this.#blobs.arrayLength();
+  constructor(bytes: Uint8Array, span: TreeSpan) {
+    this.tokenCount = span.tokenCount;
+    this.#bytes = bytes;
+    this.#span = span;
   }
 
   nextPage(): Token[] | undefined {
-    if (this.#page + 1 === this.#bounds.length) return undefined;
+    const { pagesStart, pageEnds } = this.#span;
+    if (this.#pagesRead === pageEnds.length) return undefined;
+    const start = this.#pagesRead === 0 ? pagesStart : pageEnds[this.#pagesRead - 1];
     try {
-      return unpackr.unpack(this.#blobs.bytes, {
-        start: this.#bounds[this.#page],
-        end: this.#bounds[++this.#page],
-      });
+      return unpackr.unpack(this.#bytes, { start, end: pageEnds[this.#pagesRead++] });
     } catch {
       // msgpackr's errors quote the data.
       throw malformed('its values cannot be decoded');
@@ -151,6 +151,8 @@ export class TreeDecoder implements TreeSource {
   }
 
   nextBlob(): Uint8Array | undefined {
-    return this.#blobsLeft-- > 0 ? new Uint8Array(this.#blobs.binary()) : undefined;
+    if (this.#blobsRead++ >= this.#span.blobCount) return undefined;
+    this.#blobs ??= new Cursor(this.#bytes, this.#span.blobsStart);
+    return new Uint8Array(this.#blobs.binary());
   }
 }

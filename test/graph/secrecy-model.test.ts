@@ -151,7 +151,7 @@ const textsIn = (text) => [...new Set(text.match(/<\d[abc]?>/g))].sort();
 /** Without its nonce and ciphertext, whose random bytes may spell a text. */
 function visibleIn(record) {
   const { clear } = parseEnvelope(record);
-  return textsIn(Buffer.from(record.subarray(clear.bounds[0], clear.bounds.at(-1))).toString('latin1'));
+  return textsIn(Buffer.from(record.subarray(clear.pagesStart, clear.blobsStart)).toString('latin1'));
 }
 
 /** What a reader of the value can tell, whatever the order of its fields. */

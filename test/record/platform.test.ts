@@ -1,9 +1,14 @@
 // What differs between Node and other runtimes. vitest.config.ts runs this file once for each set-up.
+import { createHash } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import zlib from 'node:zlib';
 import { Unpackr, isNativeAccelerationEnabled } from 'msgpackr';
 import { describe, expect, test, vi } from 'vitest';
 import * as node from '../../src/base/platform-node.js';
 import * as portable from '../../src/base/platform-portable.js';
+import { defineClass } from '../../src/index.js';
+import { PAGE_TOKENS } from '../../src/record/trees.js';
+import { hashId } from '../../src/store/location.js';
 import { SECRET, output, root, roundTrip, serializerFor } from '../support/setup.js';
 
 const serializer = serializerFor();
@@ -32,6 +37,28 @@ test('strings of every kind of header and alphabet come back, in any order', () 
   const value = Array.from({ length: 700 }, (_, index) => [texts[(index * 37) % texts.length], -0.1 * index]);
   expect(roundTrip(serializer, value)).toEqual(value);
 });
+
+test('a tree comes back whole when it ends at, just before or just after the end of a page', () => {
+  class Lists {}
+  const forLists = serializerFor([defineClass(Lists, { name: 'Lists', encrypted: ['secret'] })]);
+  const shared = {};
+  for (const pages of [1, 2]) {
+    for (let length = pages * PAGE_TOKENS - 16; length <= pages * PAGE_TOKENS; length++) {
+      const list = () => Array.from({ length }, (_, index) => index);
+      const instance = (more) => Object.assign(new Lists(), { clear: list(), secret: list(), ...more });
+      for (const value of [list(), instance(), instance({ a: shared, b: shared })])
+        expect(isDeepStrictEqual(roundTrip(forLists, value), value)).toBe(true);
+    }
+  }
+});
+
+test.each(['a', 'é€😀', '\ufeffa\0', 'x'.repeat(5000)])(
+  'an id has one place on every platform (%#)',
+  (id) => {
+    const hashed = Buffer.from(`sealpack/id\0Zürich\0${id}`);
+    expect(hashId('Zürich', id)).toBe(createHash('sha256').update(hashed).digest('base64url'));
+  },
+);
 
 describe.each(Object.entries({ node, portable }))('DEFLATE of the %s platform', (_, { deflate, inflate }) => {
   test.each([1, 63, 8192, 16_384, 300_000])('gives %i bytes that both platforms inflate', (length) => {

@@ -63,11 +63,14 @@ class Builder {
 
   #read(tree: TreeReader, depth: number): unknown {
     const token = tree.token();
-    if (!isTag(token)) return token;
-    switch (token) {
+    return isTag(token) ? this.#readTagged(token, tree, depth) : token;
+  }
+
+  #readTagged(tag: number, tree: TreeReader, depth: number): unknown {
+    switch (tag) {
       case Tag.object:
       case Tag.bareObject:
-        return this.#readObject(tree, token === Tag.object ? Object.prototype : null, depth);
+        return this.#readObject(tree, tag === Tag.object ? Object.prototype : null, depth);
       case Tag.array: {
         const array = this.#roomFor(tree.count(), depth);
         tree.objects.push(array);
@@ -84,7 +87,7 @@ class Builder {
         if (tree === this.#clear) throw badTree();
         return referTo(this.#clear, tree);
       default:
-        return token >= Tag.utf16 ? tree.taggedPrimitive(token) : this.#readBuiltIn(tree, token, depth);
+        return tag >= Tag.utf16 ? tree.taggedPrimitive(tag) : this.#readBuiltIn(tree, tag, depth);
     }
   }
 
@@ -122,19 +125,18 @@ class Builder {
     const values = this.#roomFor(shape.names.length, depth);
     const blank = this.#instances.begin(classIndex, depth === 1);
     const number = tree.objects.push(blank) - 1;
-    const stored: StoredInstance = {
-      classIndex,
-      shape,
-      values,
-      encrypted: [],
-      enclosed: tree !== this.#clear,
-      secretObjects: this.#secret?.objects ?? [],
-    };
-    for (let slot = 0; slot < shape.names.length; slot++) {
-      const encrypted = tree.take(Tag.secret);
-      if (encrypted) stored.encrypted.push(slot);
-      values[slot] = encrypted ? this.#readSecret(depth + 1) : this.#read(tree, depth + 1);
+    const encrypted: number[] = [];
+    for (let slot = 0; slot < values.length; slot++) {
+      const token = tree.token();
+      if (token === Tag.secret) {
+        encrypted.push(slot);
+        values[slot] = this.#readSecret(depth + 1);
+      } else {
+        values[slot] = isTag(token) ? this.#readTagged(token, tree, depth + 1) : token;
+      }
     }
+    const secretObjects = this.#secret?.objects ?? [];
+    const stored = { classIndex, shape, values, encrypted, enclosed: tree !== this.#clear, secretObjects };
     return (tree.objects[number] = this.#instances.finish(blank, stored));
   }
 

@@ -24,33 +24,24 @@ export class TreeReader implements LeafParts {
   readonly objects: unknown[] = [];
   readonly #source: TreeSource;
   readonly #shapes: Shape[] = [];
-  #page: readonly Token[] = NO_TOKENS;
+  #page: readonly Token[];
   #position = 0;
 
   constructor(source: TreeSource) {
     this.#source = source;
-  }
-
-  #peek(): Token | undefined {
-    if (this.#position < this.#page.length) return this.#page[this.#position];
-    this.#page = this.#source.nextPage() ?? NO_TOKENS;
-    this.#position = 0;
-    return this.#page.length > 0 ? this.#page[0] : undefined;
+    this.#page = source.nextPage() ?? NO_TOKENS;
   }
 
   token(): Token {
-    if (this.#position < this.#page.length) return this.#page[this.#position++] as Token;
-    const token = this.#peek();
-    if (token === undefined) throw badTree();
-    this.#position++;
-    return token;
+    if (this.#position === this.#page.length) this.#turnPage();
+    return this.#page[this.#position++] as Token;
   }
 
-  /** Takes the next token if it is this tag. */
-  take(tag: number): boolean {
-    if (this.#peek() !== tag) return false;
-    this.#position++;
-    return true;
+  #turnPage(): void {
+    const page = this.#source.nextPage();
+    if (!page) throw badTree();
+    this.#page = page;
+    this.#position = 0;
   }
 
   /** An integer from 0 up to, but not including, `bound`. */
@@ -83,9 +74,10 @@ export class TreeReader implements LeafParts {
   }
 
   string(): string {
-    const value = this.primitive();
-    if (typeof value !== 'string') throw badTree();
-    return value;
+    const token = this.token();
+    if (typeof token === 'string') return token;
+    if (token !== Tag.utf16) throw badTree();
+    return decodeUtf16(this.bytes());
   }
 
   number(): number {
@@ -113,7 +105,8 @@ export class TreeReader implements LeafParts {
   }
 
   expectEnd(): void {
-    if (this.#peek() !== undefined || this.#source.nextBlob()) throw badTree();
+    if (this.#position < this.#page.length || this.#source.nextPage() || this.#source.nextBlob())
+      throw badTree();
   }
 }
 

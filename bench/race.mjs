@@ -2,21 +2,29 @@ import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
 import { Bench } from 'tinybench';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 9);
+/** For calls of microseconds. The machine's speed changes within a second, so the turns are short and many. */
+export const SHORT_TURNS = { rounds: 61, time: 25 };
 const asJson = (value) => JSON.parse(JSON.stringify(value));
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
+const shuffled = (items) =>
+  items
+    .map((item) => [Math.random(), item])
+    .sort(([a], [b]) => a - b)
+    .map(([, item]) => item);
+
 /**
- * Microseconds for one call of each task. The tasks take turns in each round, so that a busy spell hits them
- * alike. A round gives the mean, garbage collection included, and the result is the median round.
+ * Microseconds for one call of each task. The tasks take turns in each round, so that a busy spell hits them alike,
+ * and in a new order, so that none always collects the same other's garbage. A round gives the mean, garbage
+ * collection included, and the result is the median round.
  */
-export async function race(tasks, { batch = 1, time = 120 } = {}) {
+export async function race(tasks, { batch = 1, time = 120, rounds = 9 } = {}) {
   const samples = Object.fromEntries(Object.keys(tasks).map((name) => [name, []]));
   // The first round only warms up.
-  for (let round = 0; round <= ROUNDS; round++) {
+  for (let round = 0; round <= rounds; round++) {
     const bench = new Bench({ time, iterations: 3, warmup: false, throws: true });
-    for (const [name, { run, async = false }] of Object.entries(tasks)) {
+    for (const [name, { run, async = false }] of shuffled(Object.entries(tasks))) {
       // A batch keeps the timer's own cost out of a call that takes microseconds.
       const repeat = async
         ? async () => {

@@ -17,7 +17,7 @@ import {
   sessionPeers,
   v8WithGcm,
 } from './contenders.mjs';
-import { median, race, raceRoundTrips } from './race.mjs';
+import { SHORT_TURNS, median, race, raceRoundTrips } from './race.mjs';
 import { FIRST, PREVIOUS } from './releases.mjs';
 import { number, table, times } from './tables.mjs';
 import {
@@ -51,7 +51,9 @@ export async function sessions({ write: writesChart }) {
   const runs = [];
   for (const length of [40, 900, 65_536]) {
     const value = session(length);
-    runs.push(await raceRoundTrips(contendersFor(value), value, { batch: length > 1000 ? 4 : 50 }));
+    runs.push(
+      await raceRoundTrips(contendersFor(value), value, { ...SHORT_TURNS, batch: length > 1000 ? 2 : 10 }),
+    );
   }
   const chart = drawChart(
     'Round trip of a session with a 900-character token (log scale; shorter is faster)',

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { jsonByHand, sealpack, sealpackOf, sealpackSodium, sessionPeers, v8WithGcm } from './contenders.mjs';
 import { raceRequests } from './express.mjs';
 import { coldImport } from './footprint.mjs';
-import { median, raceRoundTrips } from './race.mjs';
+import { SHORT_TURNS, median, raceRoundTrips } from './race.mjs';
 import { FIRST, PREVIOUS } from './releases.mjs';
 import { table } from './tables.mjs';
 import { REAL_DOCUMENTS, session } from './workloads.mjs';
@@ -23,7 +23,7 @@ async function sessionRows() {
     [900, 0.8, 1.25],
   ]) {
     const contenders = { sealpack, sealpackSodium, before: before.plain, beforeSodium: before.sodium, peer };
-    const run = await raceRoundTrips(contenders, session(length), { batch: 50 });
+    const run = await raceRoundTrips(contenders, session(length), { ...SHORT_TURNS, batch: 50 });
     const [name, against] = [`session, token of ${length}`, '@fastify/secure-session'];
     rows.push(
       [name, against, must, run.peer / run.sealpack, run.peer / run.before],
@@ -37,6 +37,7 @@ async function sessionRows() {
     );
   }
   const run = await raceRoundTrips({ sealpack, before: before.plain, peer, jsonByHand }, session(65_536), {
+    ...SHORT_TURNS,
     batch: 4,
   });
   const best = Math.min(run.peer, run.jsonByHand);
@@ -58,7 +59,7 @@ async function documentRows() {
 }
 
 async function expressRows() {
-  const { writes } = await raceRequests(['writes'], { rounds: 9, seconds: 1 });
+  const { writes } = await raceRequests(['writes'], { rounds: 15, seconds: 1 });
   const row = (suffix, must) => [
     `Express on Redis, writes${suffix}`,
     'connect-redis',

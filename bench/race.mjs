@@ -17,10 +17,11 @@ const shuffled = (items) =>
 /**
  * Microseconds for one call of each task. The tasks take turns in each round, so that a busy spell hits them alike,
  * and in a new order, so that none always collects the same other's garbage. A round gives the mean, garbage
- * collection included, and the result is the median round.
+ * collection included. The machine's speed varies, so each round is scaled by the geometric mean of its times, and
+ * the result is the median of those.
  */
 export async function race(tasks, { batch = 1, time = 120, rounds = 9 } = {}) {
-  const samples = Object.fromEntries(Object.keys(tasks).map((name) => [name, []]));
+  const results = [];
   // The first round only warms up.
   for (let round = 0; round <= rounds; round++) {
     const bench = new Bench({ time, iterations: 3, warmup: false, throws: true });
@@ -36,10 +37,14 @@ export async function race(tasks, { batch = 1, time = 120, rounds = 9 } = {}) {
       bench.add(name, repeat, { async });
     }
     await bench.run();
-    if (round > 0)
-      for (const { name, result } of bench.tasks) samples[name].push((result.latency.mean * 1000) / batch);
+    if (round === 0) continue;
+    const times = bench.tasks.map(({ name, result }) => [name, (result.latency.mean * 1000) / batch]);
+    const pace = Math.exp(times.reduce((sum, [, micros]) => sum + Math.log(micros), 0) / times.length);
+    results.push({ times: Object.fromEntries(times), pace });
   }
-  return Object.fromEntries(Object.entries(samples).map(([name, times]) => [name, median(times)]));
+  const usualPace = median(results.map(({ pace }) => pace));
+  const timeOf = (name) => usualPace * median(results.map(({ times, pace }) => times[name] / pace));
+  return Object.fromEntries(Object.keys(tasks).map((name) => [name, timeOf(name)]));
 }
 
 /** Checks each contender's round trip, then times it. Those not marked `exact` lose Dates or classes, and are compared as JSON. */

@@ -1,4 +1,5 @@
-// Below this, the call costs more than it saves.
+// Below this, the call costs more than it saves. The first call also makes V8 check each typed array for detachment
+// from then on, as the first `fetch` does.
 const WORTH_RELEASING = 16 * 1024;
 
 let closedPort: MessagePort | undefined;

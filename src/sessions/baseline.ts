@@ -8,9 +8,6 @@ import { MARK, setKey } from './records.js';
 /** What each top-level key held at one time: a primitive as it is, and an object as a snapshot. */
 export type Baseline = Map<string, unknown>;
 
-/** Larger values go to the serializer, which also copes with cycles. */
-const MAX_PARTS = 256;
-
 /** `ignored` names a key that the framework keeps for itself. */
 export function baselineOf(serializer: Serializer, data: Fields, ignored: string | undefined): Baseline {
   const baseline: Baseline = new Map();
@@ -56,37 +53,22 @@ function isPlain(value: unknown): value is Fields {
   return prototype === Object.prototype || prototype === Array.prototype || prototype === null;
 }
 
+/** What the serializer would write, so that it alone says what counts as a change. */
 function snapshotOf(serializer: Serializer, value: unknown): unknown {
   if (!isObject(value)) return value;
-  // Every request takes two snapshots, and most sessions hold only small plain data.
-  const parts: unknown[] = [];
-  if (flatten(value, parts)) return parts;
   try {
     return serializer.snapshot(value);
+  } catch {
+    // As in a save, symbol keys are then left out.
+  }
+  try {
+    return serializer.snapshot(withoutSymbolKeys(value));
   } catch {
     // It counts as changed, so the write will refuse it, and with its whole path.
     return Symbol('cannot be stored');
   }
 }
 
-/** False if the value is large, or holds more than primitives, Dates, plain objects and arrays. */
-function flatten(value: unknown, parts: unknown[]): boolean {
-  if (!isObject(value)) return parts.push(value) <= MAX_PARTS;
-  const prototype = Object.getPrototypeOf(value);
-  const size = prototype === Date.prototype ? +value : Array.isArray(value) ? value.length : 0;
-  if (size > MAX_PARTS && prototype !== Date.prototype) return false;
-  if (prototype !== Date.prototype && !isPlain(value)) return false;
-  const names = Object.keys(value);
-  // The Object constructor stands for a missing prototype, so that no primitive reads as the start of an object.
-  parts.push(prototype ?? Object, size, names.length);
-  for (const name of names)
-    if (parts.push(name) > MAX_PARTS || !flatten((value as Fields)[name], parts)) return false;
-  return true;
-}
-
 function isSame(a: unknown, b: unknown): boolean {
-  if (Array.isArray(a) && Array.isArray(b))
-    return a.length === b.length && a.every((part, index) => Object.is(part, b[index]));
-  if (!isObject(a) || !isObject(b) || Array.isArray(a) || Array.isArray(b)) return Object.is(a, b);
-  return sameTree(a as Tree, b as Tree);
+  return isObject(a) && isObject(b) ? sameTree(a as Tree, b as Tree) : Object.is(a, b);
 }

@@ -117,7 +117,12 @@ export class RequestSession {
         if ((this.stored ?? this.continues) && hasCode(error, 'ERR_KEY_ERASED')) return undefined;
         if (!hasCode(error, 'ERR_UNSERIALIZABLE')) throw error;
         // Only now, so that no other save pays for the copy.
-        data = withoutSymbolKeys(data);
+        try {
+          data = withoutSymbolKeys(data);
+        } catch {
+          // What a getter throws may quote a secret. The serializer's error hides it.
+          throw error;
+        }
         return records.update(this.handle, decide, { read });
       });
     if (outcome === 'refuse') warnOnce('SEALPACK_LOGIN_REVOKED', LOGIN_REFUSED);

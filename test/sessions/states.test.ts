@@ -1,4 +1,5 @@
 // The store's own calls, as express-openid-connect and scripts make them: each `set` gets a new object.
+import { inspect } from 'node:util';
 import Database from 'libsql';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { SessionStore } from '../../src/integrations/express-session.js';
@@ -107,6 +108,45 @@ test('symbol keys are skipped at any depth, and stay in the object that was give
   await sessions.set('a', { cookie: {}, [symbol]: true, data });
   expect(await sessions.get('a')).toStrictEqual({ cookie: {}, data: { list: [{ at: new Date(5) }] } });
   expect(data[symbol]).toBe(true);
+});
+
+test('a symbol key is no change, and so undoes no write of another request', async () => {
+  const { sessions } = setUp();
+  await sessions.set('a', { cookie: {}, cart: { items: 1 } });
+  const [slow, fast] = [await sessions.get('a'), await sessions.get('a')];
+  slow.cart[Symbol('of a library')] = true;
+  fast.cart.items = 2;
+  await sessions.set('a', fast);
+  await sessions.set('a', slow);
+  expect((await sessions.get('a')).cart).toStrictEqual({ items: 2 });
+});
+
+test('sharing an object, or no longer sharing it, is a change', async () => {
+  const { sessions } = setUp();
+  await sessions.set('a', { cookie: {}, order: { ship: { city: 'Oslo' }, bill: { city: 'Oslo' } } });
+  for (const isShared of [true, false]) {
+    const session = await sessions.get('a');
+    session.order.bill = isShared ? session.order.ship : { ...session.order.ship };
+    await sessions.set('a', session);
+    const { order } = await sessions.get('a');
+    expect(order.bill === order.ship).toBe(isShared);
+  }
+});
+
+test('what a getter throws in a save stays out of the error', async () => {
+  const { sessions } = setUp();
+  const token = {
+    get claims() {
+      throw new Error('the secret');
+    },
+  };
+  await sessions.set('loaded', { cookie: {} });
+  for (const id of ['new', 'loaded']) {
+    const session = Object.assign((await sessions.get(id)) ?? { cookie: {} }, { token });
+    const error = await sessions.set(id, session).catch((thrown) => thrown);
+    expect(error.code).toBe('ERR_UNSERIALIZABLE');
+    expect(inspect(error)).not.toContain('the secret');
+  }
 });
 
 test.each([

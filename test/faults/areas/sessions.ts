@@ -13,6 +13,19 @@ const RECORDS = 'store/sealed-records.ts';
 
 export const FAULTS = [
   {
+    promise: "A save writes what changed and no more, and shows no getter's error",
+    tests: ['test/sessions/states.test.ts'],
+    faults: [
+      [BASELINE, 'snapshot(withoutSymbolKeys(value))', 'snapshot(value)'],
+      [BASELINE, 'return serializer.snapshot(value)', 'return JSON.stringify(value)'],
+      [
+        'sessions/request-session.ts',
+        'hides it.\n          throw error;',
+        'hides it.\n          withoutSymbolKeys(data);',
+      ],
+    ],
+  },
+  {
     promise: 'Store entries stay in their place, and a write names what it replaces',
     tests: ['test/sessions/sealed-store.test.ts', 'test/store/embedded.test.ts'],
     faults: [
